@@ -1,0 +1,1 @@
+"""What is to be solved, and what comes out. Quantities become whole steps here, and back."""

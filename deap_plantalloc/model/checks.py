@@ -1,0 +1,55 @@
+"""Checks on arguments. Each error names the argument, what was expected and what came."""
+
+import math
+import reprlib
+from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
+from difflib import get_close_matches
+from numbers import Integral, Real
+from typing import Any
+
+from deap_plantalloc.model.errors import InputError
+
+
+def number(value: Any, name: str, least: float = -math.inf, most: float = math.inf) -> float:
+    """`value` as a finite float from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        raise InputError(f"{name} must be a number, got {reprlib.repr(value)}")
+    if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
+        raise InputError(f"{name} must be a finite number, got {reprlib.repr(value)}")
+    if not least <= float(value) <= most:
+        wanted = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
+        raise InputError(f"{name} must be {wanted}, got {value}")
+    return float(value)
+
+
+def whole(value: Any, name: str, least: int = 0) -> int:
+    """`value` as an int of at least `least`. A float such as 1e6 will do."""
+    is_whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not is_whole or value < least:
+        raise InputError(
+            f"{name} must be a whole number of at least {least}, got {reprlib.repr(value)}"
+        )
+    return int(value)
+
+
+def choice(value: Any, name: str, known: Collection[str]) -> str:
+    """`value` if it is one of `known`; otherwise an error that suggests the closest."""
+    if isinstance(value, str) and value in known:
+        return value
+    close = get_close_matches(str(value), list(known), n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(known)}")
+
+
+def listed(values: Any, name: str, plants: int | None = None) -> list[Any]:
+    """`values` as a list with one entry a plant."""
+    is_scalar = getattr(values, "ndim", 1) == 0 or not isinstance(values, Iterable)
+    if is_scalar or isinstance(values, str | bytes | Mapping | set):
+        raise InputError(f"{name} must be a list, one entry a plant, got {reprlib.repr(values)}")
+    entries = list(values)
+    if not entries:
+        raise InputError(f"{name} is empty: there must be at least one plant")
+    if plants is not None and len(entries) != plants:
+        raise InputError(f"{name} has {len(entries)} entries, but there are {plants} plants")
+    return entries

@@ -1,0 +1,71 @@
+"""Whether a total can be met, and if not, which totals near it can."""
+
+import numpy as np
+
+from deap_plantalloc.model.errors import InfeasibleError
+from deap_plantalloc.model.grid import Grid
+from deap_plantalloc.model.limits import Limits
+
+# With holes this is a subset-sum problem. Past this many bit operations it is left to the solver.
+_QUICK_WORK = 2e11
+_FEW_PLANTS = 64
+
+
+def require_reachable(limits: Limits, grid: Grid, *, thorough: bool = False) -> None:
+    """Raise an `InfeasibleError` if no allocation meets the total."""
+    cannot = f"total {grid.text(limits.total)} cannot be met"
+    least, most = int(limits.low.sum()), int(limits.high.sum())
+    if limits.total > most:
+        raise InfeasibleError(
+            f"{cannot}: the capacities add up to {grid.text(most)}. "
+            f"Totals from {grid.text(least)} to {grid.text(most)} are within the limits"
+        )
+    if limits.total < least:
+        raise InfeasibleError(
+            f"{cannot}: the minimums add up to {grid.text(least)}, the least that can be met"
+        )
+    if not limits.has_holes or _met_by_few(limits):
+        return
+    if not thorough and len(limits.runs) * (most - least) > _QUICK_WORK:
+        return
+    sums = _sums(limits, range(limits.plants))
+    above = sums >> limits.free
+    if not above & 1:
+        under = least + (sums & ((1 << limits.free) - 1)).bit_length() - 1
+        over = limits.total + (above & -above).bit_length() - 1
+        raise InfeasibleError(
+            f"{cannot}: no choice of the allowed quantities adds up to it. "
+            f"The nearest totals that can be met are {grid.text(under)} and {grid.text(over)}"
+        )
+
+
+def _met_by_few(limits: Limits) -> bool:
+    """A quick yes for large problems: fill most plants greedily, and let a few make the rest."""
+    spans = limits.high - limits.low
+    order = np.argsort(-spans, kind="stable")
+    is_few = np.arange(limits.plants) % -(-limits.plants // _FEW_PLANTS) == 0
+    few, many = order[is_few], order[~is_few]
+    few_span = int(spans[few].sum())
+    if not len(many) or int(np.diff(limits.first_run)[few].sum()) * few_span > _QUICK_WORK:
+        return False
+    left = limits.free
+    for span in spans[many].tolist():
+        if left - span >= few_span // 2:
+            left -= span
+    return bool(_sums(limits, few.tolist()) >> left & 1)
+
+
+def _sums(limits: Limits, plants: range | list[int]) -> int:
+    """Bit k is set if the plants can make k steps above their minimums."""
+    sums = 1
+    for plant in plants:
+        runs = limits.runs[limits.first_run[plant] : limits.first_run[plant + 1]]
+        before, sums = sums, 0
+        for first, last in (runs - limits.low[plant]).tolist():
+            smeared, covered = before, 1
+            while covered <= last - first:
+                shift = min(covered, last - first + 1 - covered)
+                smeared |= smeared << shift
+                covered += shift
+            sums |= smeared << first
+    return sums
