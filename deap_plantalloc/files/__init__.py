@@ -1,0 +1,1 @@
+"""Bytes to cells, cells to a Problem, and a Result to a file."""

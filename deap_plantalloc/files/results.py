@@ -1,0 +1,74 @@
+"""A result as a file: the allocation, and each plant's cost."""
+
+import io
+from collections.abc import Callable
+from pathlib import Path
+
+from deap_plantalloc.files.output import (
+    FilePath,
+    Value,
+    check_output_path,
+    csv_bytes,
+    json_text,
+    write_atomically,
+)
+from deap_plantalloc.model.result import Result
+from deap_plantalloc.model.text import printable
+
+
+def write_result(result: Result, path: FilePath) -> None:
+    """Write `result` as CSV, JSON or an Excel workbook, by the extension of `path`."""
+    target: Path = check_output_path(path, suffixes=RESULT_SUFFIXES)
+    write_atomically(target, _FORMATS[target.suffix.lower()](result))
+
+
+def _allocation(result: Result) -> tuple[list[str], list[list[Value]]]:
+    """A header and a row a plant. What the result does not have is left empty."""
+    fields, missing = result.to_dict(), [None] * len(result.names)
+    columns = [fields[name] or missing for name in ("names", "allocation", "plant_costs")]
+    return ["plant", "quantity", result._cost_word], list(map(list, zip(*columns, strict=True)))
+
+
+def _as_csv(result: Result) -> bytes:
+    return csv_bytes(*_allocation(result))
+
+
+def _as_json(result: Result) -> bytes:
+    return f"{json_text(result.to_dict())}\n".encode()
+
+
+def _as_workbook(result: Result) -> bytes:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    header, rows = _allocation(result)
+    summary: list[list[Value]] = [
+        # A spreadsheet keeps 15 digits of a number, and a seed needs all of its own.
+        [field, str(value) if field == "seed" and value is not None else value]
+        for field, value in result.to_dict().items()
+        if field not in ("names", "allocation", "plant_costs")
+    ]
+    workbook = Workbook(write_only=True)
+    for title, table in (("allocation", [header, *rows]), ("summary", summary)):
+        sheet = workbook.create_sheet(title)
+        sheet.column_dimensions["A"].width = 24
+        for row in table:
+            cells = []
+            for value in row:
+                if isinstance(value, str):
+                    cells.append(WriteOnlyCell(sheet, printable(value)))
+                    cells[-1].data_type = "s"  # or openpyxl stores "=1+1" as a formula
+                else:
+                    cells.append(value)
+            sheet.append(cells)
+    data = io.BytesIO()
+    workbook.save(data)
+    return data.getvalue()
+
+
+_FORMATS: dict[str, Callable[[Result], bytes]] = {
+    ".csv": _as_csv,
+    ".json": _as_json,
+    ".xlsx": _as_workbook,
+}
+RESULT_SUFFIXES = tuple(_FORMATS)
