@@ -1,32 +1,92 @@
 """A file, or a built-in's name, to a Problem."""
 
-import csv
-import math
+import os
 import warnings
-from pathlib import Path
-from typing import Any
+from typing import IO, Any, Protocol
 
-import numpy as np
-
-from deap_plantalloc.examples.builtin import EXAMPLES
-from deap_plantalloc.model.arrays import Floats
+from deap_plantalloc.files.building import build_problem
+from deap_plantalloc.files.formulas import read_plant_sheet
+from deap_plantalloc.files.layout import find_layout
+from deap_plantalloc.files.numbers import MARKS
+from deap_plantalloc.files.plants import Options, Plants
+from deap_plantalloc.files.points import read_points
+from deap_plantalloc.files.sources import example_named, read_sheet, source_name
+from deap_plantalloc.files.table import Table
+from deap_plantalloc.model import checks
 from deap_plantalloc.model.errors import InputError, InputWarning
 from deap_plantalloc.model.grid import Step
 from deap_plantalloc.model.problem import Problem
-from deap_plantalloc.model.space import Space
-from deap_plantalloc.model.tables import empty_table
 
 
-def load(source: Any, total: float | None = None, **options: Any) -> Problem:
-    """Read a problem from a clean CSV file, or by a built-in's name."""
-    problem, notes = load_with_notes(source, total, **options)
-    for note in [] if source in EXAMPLES else notes:
-        warnings.warn(note, InputWarning, stacklevel=2)
+class _DataFrame(Protocol):
+    def isna(self) -> Any: ...
+
+
+Source = str | os.PathLike[str] | IO[str] | IO[bytes] | _DataFrame
+
+
+def load(
+    source: Source,
+    total: float | None = None,
+    *,
+    step: Step | None = None,
+    interpolate: bool = False,
+    allow_off: bool = False,
+    maximize: bool = False,
+    decimal: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+) -> Problem:
+    """Read a problem from a table of costs, or by a built-in's name.
+
+    The header tells which layout the table has:
+
+    - wide: `quantity`, and one column of costs a plant;
+    - long: `plant, quantity, cost`;
+    - plant sheet: `plant, max`, and any of `min, fixed, linear, quadratic, valve_amplitude,
+      valve_frequency`.
+
+    Args:
+        source: The path of a CSV, TSV or .xlsx file, an open file, "-" for standard input, a
+            pandas DataFrame, or a built-in's name such as "plants-8" or "dispatch-13".
+        total: What the plants must make between them. Built-ins know theirs, and with quantities
+            in percent it defaults to 100.
+        step: Every quantity is a multiple of this: a number, or a share of the total such as "1%".
+            The default is the listed quantities' greatest common divisor; with `interpolate`, and
+            in a plant sheet, it is 1.
+        interpolate: Allow every step between a plant's first and last point, on straight lines.
+        allow_off: Let any plant make nothing at no cost.
+        maximize: The costs are returns, to be made as large as possible.
+        decimal: "." or ",", for a file whose numbers do not tell.
+        sheet: The sheet of a workbook, by name or by number from 1.
+        encoding: The encoding of a text file, such as "cp1250", where the guess is wrong.
+
+    Raises:
+        InputError: The source cannot be read, or can be read in two ways. The message says where.
+        InfeasibleError: No allocation meets the total.
+
+    Warns:
+        InputWarning: Something in the source was ignored or adjusted. Built-ins never warn.
+    """
+    problem, notes = load_with_notes(
+        source,
+        total,
+        step=step,
+        interpolate=interpolate,
+        allow_off=allow_off,
+        maximize=maximize,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+    )
+    if not example_named(source):
+        for note in notes:
+            warnings.warn(note, InputWarning, stacklevel=2)
     return problem
 
 
 def load_with_notes(
-    source: Any,
+    source: Source,
     total: float | None = None,
     *,
     step: Step | None = None,
@@ -37,53 +97,21 @@ def load_with_notes(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> tuple[Problem, list[str]]:
-    """As `load`, with the notes returned and not raised as warnings."""
-    example = EXAMPLES.get(source)
-    text = example.csv() if example else Path(source).read_text("utf-8")
-    total = example.total if example and total is None else total
-    if total is None:
-        raise InputError("give the total")
-    header, *rows = csv.reader(text.splitlines())
-    notes, functions = [], {}
-    if "max" in header:
-        for name, *cells in rows:
-            c = dict(zip(header[1:], map(float, cells), strict=True))
+    """As `load`, but the notes are returned, a built-in's too, and not raised as warnings."""
+    if total is not None:
+        total = checks.number(total, "total", least=0)
+    elif example := example_named(source):
+        total = example.total
+    if decimal not in (None, *MARKS):
+        raise InputError(f"decimal must be '.' or ',', got {decimal!r}")
+    options = Options(total, step, interpolate, allow_off, maximize, decimal)
+    cells = read_sheet(source, sheet, encoding)
+    problem = build_problem(_read_plants(Table.of(cells), options), options, cells)
+    problem.name = source_name(source)
+    return problem, cells.notes
 
-            def formula(q: Floats, c: Any = c) -> Any:
-                angle = c.get("valve_frequency", 0) * (c.get("min", 0) - q)
-                valve = abs(c.get("valve_amplitude", 0) * np.sin(angle))
-                smooth = c.get("fixed", 0) + c.get("linear", 0) * q + c.get("quadratic", 0) * q * q
-                return np.where(q < c.get("min", 0), np.inf, smooth + valve)
 
-            functions[name] = (c.get("min", 0), c["max"], formula)
-        notes = [] if allow_off else ["fixed costs are always paid"]
-    else:
-        if header[0] != "plant":
-            rows = [[n, r[0], x] for r in rows for n, x in zip(header[1:], r[1:], strict=True) if x]
-        if step is None and not interpolate:
-            step = math.gcd(*(int(row[1]) for row in rows))
-        for name in dict.fromkeys(row[0] for row in rows):
-            x, y = np.array([row[1:] for row in rows if row[0] == name], dtype=float).T
-
-            def curve(q: Floats, x: Floats = x, y: Floats = y) -> Any:
-                costs = np.interp(q, x, y, np.inf, np.inf)
-                return costs if interpolate else np.where(np.isin(q, x), costs, np.inf)
-
-            functions[name] = (x[0], x[-1], curve)
-    lows, highs, costs = zip(*functions.values(), strict=True)
-
-    def fill(space: Space) -> Floats:
-        table, limits = empty_table(space), space._limits
-        quantities = space._grid.floats(limits.cell_steps())
-        for plant, cost in enumerate(costs):
-            cells = slice(*limits.first_cell[plant : plant + 2])
-            table[cells] = cost(quantities[cells])
-        if allow_off:
-            table[limits.zero_cell] = 0
-        return table
-
-    minimums = None if allow_off else lows
-    space = Space(total, highs, minimums=minimums, step=step or 1, names=list(functions))
-    problem = Problem._tabulated(space, fill, maximize)
-    problem.name = Path(source).stem
-    return problem, notes
+def _read_plants(table: Table, options: Options) -> Plants:
+    layout = find_layout(table)
+    read = read_plant_sheet if layout.kind == "plant sheet" else read_points
+    return read(table, layout, options)

@@ -1,8 +1,8 @@
 """A result as a file: the allocation, and each plant's cost."""
 
 import io
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from deap_plantalloc.files.output import (
     FilePath,
@@ -18,7 +18,7 @@ from deap_plantalloc.model.text import printable
 
 def write_result(result: Result, path: FilePath) -> None:
     """Write `result` as CSV, JSON or an Excel workbook, by the extension of `path`."""
-    target: Path = check_output_path(path, suffixes=RESULT_SUFFIXES)
+    target = check_output_path(path, suffixes=RESULT_SUFFIXES)
     write_atomically(target, _FORMATS[target.suffix.lower()](result))
 
 
@@ -39,7 +39,6 @@ def _as_json(result: Result) -> bytes:
 
 def _as_workbook(result: Result) -> bytes:
     from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
 
     header, rows = _allocation(result)
     summary: list[list[Value]] = [
@@ -48,22 +47,27 @@ def _as_workbook(result: Result) -> bytes:
         for field, value in result.to_dict().items()
         if field not in ("names", "allocation", "plant_costs")
     ]
+    tables: dict[str, Sequence[Sequence[Value]]] = {
+        "allocation": [header, *rows],
+        "summary": summary,
+    }
     workbook = Workbook(write_only=True)
-    for title, table in (("allocation", [header, *rows]), ("summary", summary)):
+    for title, table in tables.items():
         sheet = workbook.create_sheet(title)
         sheet.column_dimensions["A"].width = 24
         for row in table:
-            cells = []
-            for value in row:
-                if isinstance(value, str):
-                    cells.append(WriteOnlyCell(sheet, printable(value)))
-                    cells[-1].data_type = "s"  # or openpyxl stores "=1+1" as a formula
-                else:
-                    cells.append(value)
-            sheet.append(cells)
+            sheet.append([_text_cell(sheet, v) if isinstance(v, str) else v for v in row])
     data = io.BytesIO()
     workbook.save(data)
     return data.getvalue()
+
+
+def _text_cell(sheet: Any, text: str) -> Any:
+    from openpyxl.cell import WriteOnlyCell
+
+    cell = WriteOnlyCell(sheet, printable(text))
+    cell.data_type = "s"  # or openpyxl would store "=1+1" as a formula
+    return cell
 
 
 _FORMATS: dict[str, Callable[[Result], bytes]] = {

@@ -1,0 +1,117 @@
+"""Whatever `load` is given, to a sheet of cells."""
+
+import os
+import reprlib
+import sys
+from difflib import get_close_matches
+from pathlib import Path
+from typing import IO, Any
+
+from deap_plantalloc.examples.builtin import EXAMPLES, Example
+from deap_plantalloc.files.cells import Sheet, option
+from deap_plantalloc.files.decoding import decode
+from deap_plantalloc.files.delimited import read_delimited
+from deap_plantalloc.files.frames import is_frame, read_frame
+from deap_plantalloc.files.output import failure_text
+from deap_plantalloc.files.workbook import is_workbook, read_workbook
+from deap_plantalloc.model.errors import InputError, TooLargeError
+
+MAX_FILE_BYTES = 256 * 10**6
+
+
+def example_named(source: Any) -> Example | None:
+    """The built-in that `source` names. A `Path`, or "./plants-8", is always a file."""
+    return EXAMPLES.get(source) if isinstance(source, str) else None
+
+
+def source_name(source: Any) -> str | None:
+    """A built-in's name, or a file's without its folder and extension."""
+    path = _path_of(source)
+    return Path(path).stem if path else None
+
+
+def read_sheet(source: Any, tab: str | int | None, encoding: str | None) -> Sheet:
+    """The cells of `source`. What it holds decides how it is read, not its extension."""
+    sheet = Sheet(_label(source))
+    content = None if is_frame(source) else _content(source, sheet)
+    if isinstance(content, bytes) and is_workbook(content):
+        read_workbook(content, tab, sheet)
+    elif tab is not None:
+        raise sheet.error(f"it is not a workbook, so leave out {option('sheet')}")
+    elif content is None:
+        read_frame(source, sheet)
+    else:
+        text = content if isinstance(content, str) else decode(content, encoding, sheet)
+        read_delimited(text, sheet)
+    if not sheet.rows:
+        raise sheet.error("it is empty")
+    return sheet
+
+
+def _is_stdin(source: Any) -> bool:
+    return source is sys.stdin or (isinstance(source, str) and source == "-")
+
+
+def _path_of(source: Any) -> str | None:
+    if _is_stdin(source) or is_frame(source):
+        return None
+    path = getattr(source, "name", None) if hasattr(source, "read") else source
+    return os.fsdecode(path) if isinstance(path, str | os.PathLike) else None
+
+
+def _label(source: Any) -> str:
+    if _is_stdin(source):
+        return "standard input"
+    return _path_of(source) or ("the DataFrame" if is_frame(source) else "the file")
+
+
+def _content(source: Any, sheet: Sheet) -> str | bytes:
+    if example := example_named(source):
+        return example.csv()
+    if _is_stdin(source):
+        source = getattr(sys.stdin, "buffer", sys.stdin)
+    elif isinstance(source, str) and (not source or "\n" in source):
+        raise InputError("source must be a file's name. To read text, wrap it in io.StringIO")
+    if not (isinstance(source, str | os.PathLike) or hasattr(source, "read")):
+        raise InputError(
+            "source must be a path, a built-in's name, an open file or a DataFrame, "
+            f"got {reprlib.repr(source)}"
+        )
+    try:
+        if hasattr(source, "read"):
+            return _read_all(source, sheet)
+        with open(os.path.expanduser(source), "rb") as file:
+            _require_small(os.fstat(file.fileno()).st_size, sheet)
+            return _read_all(file, sheet)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise sheet.error(f"there is no such file{_did_you_mean(sheet.label)}") from None
+    except UnicodeDecodeError as error:
+        raise sheet.error(
+            f"it was opened as {error.encoding} text, which it is not. Open it with mode 'rb'"
+        ) from None
+    except (OSError, ValueError) as error:
+        raise sheet.error(f"it cannot be read: {failure_text(error)}") from None
+
+
+def _read_all(file: IO[Any], sheet: Sheet) -> str | bytes:
+    """Read in pieces, since a pipe does not tell its size and may never end."""
+    pieces, size = [], 0
+    while piece := file.read(2**20):
+        pieces.append(piece)
+        size += len(piece)
+        _require_small(size, sheet)
+    return "".join(pieces) if pieces and isinstance(pieces[0], str) else b"".join(pieces)
+
+
+def _require_small(size: int, sheet: Sheet) -> None:
+    if size > MAX_FILE_BYTES:
+        limit = f"{MAX_FILE_BYTES // 10**6} MB"
+        raise sheet.error(f"it is larger than {limit}, which is the limit", kind=TooLargeError)
+
+
+def _did_you_mean(path: str) -> str:
+    if close := get_close_matches(path.lower(), EXAMPLES, n=1, cutoff=0.8):
+        return f". Did you mean the built-in {close[0]}?"
+    return "" if Path(path).suffix else f", and the built-ins are {', '.join(EXAMPLES)}"
