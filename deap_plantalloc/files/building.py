@@ -11,8 +11,8 @@ from deap_plantalloc.model.arrays import Floats
 from deap_plantalloc.model.errors import InfeasibleError, InputError, TooLargeError
 from deap_plantalloc.model.grid import MAX_STEPS, Grid
 from deap_plantalloc.model.problem import Problem
-from deap_plantalloc.model.space import Space
-from deap_plantalloc.model.tables import empty_table
+from deap_plantalloc.model.space import MAX_PLANTS, Space
+from deap_plantalloc.model.tables import MAX_CELLS, empty_table
 from deap_plantalloc.model.text import quantity_text
 
 _BLOCK_CELLS = 2**16  # the working arrays of one block stay in the processor's cache
@@ -23,14 +23,34 @@ def build_problem(plants: Plants, options: Options, sheet: Sheet) -> Problem:
     if total is None:
         raise sheet.error(f"a file does not say how much to make. Give {option('total')}")
     grid = Grid.of(plants.default_step() if options.step is None else options.step, total)
+    if total > grid.step * MAX_STEPS:
+        raise _too_many_steps(plants, total, grid, sheet)
     least, most = _limits(plants, grid, options, sheet)
     try:
-        if plants.is_listed and total <= grid.step * MAX_STEPS and not grid.holds(total):
+        if plants.is_listed and not grid.holds(total):
             _refuse_between_steps(plants, least, most, total, grid, options)
         return _problem(plants, least, most, total, grid, options)
     except InputError as error:
         advice = _advice(error, plants, total, grid, options)
         raise sheet.error(f"{error}{advice}", kind=type(error)) from None
+
+
+def _too_many_steps(plants: Plants, total: float, grid: Grid, sheet: Sheet) -> InputError:
+    """`Space` would suggest a step that suits the total, but here the cost table must fit too."""
+    asked, capacity = f"total {quantity_text(total)}", plants.most.sum()
+    if total > capacity:
+        cause = f"{asked} cannot be met: the capacities add up to {quantity_text(capacity)}"
+        return sheet.error(cause, kind=InfeasibleError)
+    fitting = float(np.minimum(plants.most, total).sum()) / (MAX_CELLS - len(plants.names))
+    return sheet.error(
+        f"{asked} is too many steps of {grid.text(1)}. "
+        f"{grid.coarser(fitting / float(grid.step), total)}{_how_to_set_step(plants)}",
+        kind=TooLargeError,
+    )
+
+
+def _how_to_set_step(plants: Plants) -> str:
+    return f". Set it with {option('step')}" + f", with {flag('interpolate')}" * plants.is_listed
 
 
 def _limits(plants: Plants, grid: Grid, options: Options, sheet: Sheet) -> tuple[Floats, Floats]:
@@ -74,7 +94,7 @@ def _fill(plants: Plants, least: Floats, options: Options, space: Space) -> Floa
     for start in range(0, len(table), _BLOCK_CELLS):
         stop = min(start + _BLOCK_CELLS, len(table))
         first, last = limits.plant_of(start), limits.plant_of(stop - 1)
-        lengths = np.diff(np.clip(limits.first_cell[first : last + 2], start, stop))
+        lengths = np.diff(limits.first_cell[first : last + 2].clip(start, stop))
         cells, plant = np.arange(start, stop), np.repeat(np.arange(first, last + 1), lengths)
         block = Block(cells, plant, cells - limits.zero_cell[plant])
         np.copyto(table[start:stop], costs_of(block), where=block.steps >= first_step[plant])
@@ -107,10 +127,7 @@ def _refuse_between_steps(
 def _advice(error: InputError, plants: Plants, total: float, grid: Grid, options: Options) -> str:
     """The option that would get past `error`, as the end of its message."""
     if isinstance(error, TooLargeError):
-        if "step" not in str(error):
-            return ""
-        between = f", with {flag('interpolate')}" if plants.is_listed else ""
-        return f". Set it with {option('step')}{between}"
+        return _how_to_set_step(plants) if len(plants.names) <= MAX_PLANTS else ""
     if total > plants.most.sum():
         return ""
     if total < plants.least.sum() and not options.allow_off:

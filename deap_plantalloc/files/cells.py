@@ -11,6 +11,7 @@ from deap_plantalloc.model.text import printable, quantity_text
 Cell = str | float
 
 MAX_WRITTEN_CELLS = 30_000_000
+FRAME_HEADER = -1  # the number of the row above a DataFrame's row 0
 UNCALCULATED = "#UNCALCULATED!"  # stands for a formula with no stored value
 
 _BLANKS = " \t\r\n\v\f\0\x1a\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
@@ -73,6 +74,10 @@ def quoted(cell: Cell) -> str:
     """A cell for a message, cut short if it is long."""
     text = cell_text(cell)
     return repr(text if len(text) <= 50 else f"{text[:47]}...")
+
+
+def row_name(number: int) -> str:
+    return "the header" if number == FRAME_HEADER else f"row {number}"
 
 
 def some(items: Sequence[str], most: int = 4) -> str:

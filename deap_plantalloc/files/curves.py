@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from deap_plantalloc.files.cells import Sheet, flag, others, quoted
+from deap_plantalloc.files.cells import Sheet, flag, option, others, quoted
 from deap_plantalloc.files.plants import Block, Plants
 from deap_plantalloc.model.arrays import Flags, Floats, Ints
 from deap_plantalloc.model.grid import MAX_STEPS, Grid, Step
@@ -47,6 +47,11 @@ class Curves(Plants):
 
     def usable_limits(self, grid: Grid, sheet: Sheet) -> tuple[Floats, Floats]:
         if self.interpolate:
+            if len(self.quantity) > (grid.steps(self.most - self.least) + 2).sum():
+                sheet.note(
+                    f"the step, {grid.text(1)}, is coarser than the listed quantities. "
+                    f"A finer {option('step')} would use them all"
+                )
             return self.least, self.most
         allowed, on_grid = np.isfinite(self.cost), grid.holds(self.quantity)
         lost = np.flatnonzero(allowed & ~on_grid)

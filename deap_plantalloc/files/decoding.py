@@ -22,6 +22,7 @@ _CODE_PAGES = (
     *("cp1252", "cp1250", "cp1251", "cp1254", "cp1253", "cp1257", "cp1255", "cp1256"),
     *("gbk", "cp932", "cp949", "cp950", "cp874"),
 )
+_OTHER_ALPHABETS = ("cp1251", "cp1253")
 _SAMPLE_BYTES = 8192
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
@@ -100,8 +101,15 @@ def _code_page(data: bytes) -> str:
 
     from charset_normalizer import from_bytes
 
-    best = from_bytes(words, cp_isolation=list(_CODE_PAGES)).best()
-    return best.encoding if best else _CODE_PAGES[0]
+    # Capitalised words of another alphabet are valid, and meaningless, in the two-byte pages too.
+    is_alphabet = all(map(_is_capitalised, words.decode("cp1251", "replace").split()))
+    likely = _OTHER_ALPHABETS if is_alphabet else _CODE_PAGES
+    best = from_bytes(words, cp_isolation=list(likely)).best()
+    return best.encoding if best else likely[0]
+
+
+def _is_capitalised(word: str) -> bool:
+    return word.isalpha() and word.istitle()
 
 
 def _looks_latin(words: str) -> bool:

@@ -31,7 +31,7 @@ def read_delimited(text: str, sheet: Sheet) -> None:
     lines = io.TextIOWrapper(  # StringIO would take four bytes a character
         io.BytesIO(text.encode(errors="surrogatepass")), "utf-8", "surrogatepass"
     )
-    reader, line = _reader(chain(lines, [_END]), separator), 1
+    reader, line = _reader(chain(lines, ["\n", _END]), separator), 1
     open_quote = 'a quotation mark (") opens a cell and does not close it. Remove or close it'
     try:
         for record in reader:
@@ -71,7 +71,7 @@ def _sense(text: str, separator: str) -> tuple[int, int, int]:
 def _swallows_rows(record: list[str], separator: str) -> bool:
     """Whether a cell of several lines holds rows of the table, as between two ditto marks."""
     for cell in record:
-        for line in cell.split("\n")[1:]:
+        for line in cell.split("\n"):
             parts = list(map(trimmed, line.split(separator)))
             if line == _END or (len(parts) >= len(record) > 1 and any(map(is_number, parts))):
                 return True

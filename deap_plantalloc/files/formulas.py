@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from deap_plantalloc.files.cells import flag, others
+from deap_plantalloc.files.doubts import note_named_totals, note_sum_row
 from deap_plantalloc.files.layout import Layout
-from deap_plantalloc.files.names import names_down, note_possible_totals
+from deap_plantalloc.files.names import names_down
 from deap_plantalloc.files.plants import Block, Options, Plants
 from deap_plantalloc.files.table import Table
-from deap_plantalloc.files.units import read_costs, read_quantities
+from deap_plantalloc.files.units import read_costs, read_quantities, require_one_measure
 from deap_plantalloc.files.vocabulary import COEFFICIENTS
 from deap_plantalloc.model.arrays import Floats
 from deap_plantalloc.model.space import Space
@@ -43,15 +44,18 @@ class Formulas(Plants):
 def read_plant_sheet(table: Table, layout: Layout, options: Options) -> Formulas:
     names = names_down(table, layout.columns["plant"])
     limits = [layout.columns[role] for role in ("min", "max") if role in layout.columns]
-    terms = {role: layout.columns[role] for role in COEFFICIENTS if role in layout.columns}
-    if len(given := _VALVE & terms.keys()) == 1:
+    terms = [role for role in COEFFICIENTS if role in layout.columns]
+    if len(given := _VALVE.intersection(terms)) == 1:
         raise table.header_error(f"{min(given)!r} needs a {min(_VALVE - given)!r} column beside it")
-    limit_numbers, cost_numbers = table.numbers([limits, list(terms.values())], options.decimal)
+    cost_columns = [layout.columns[role] for role in terms]
+    limit_numbers, cost_numbers = table.numbers([limits, cost_columns], options.decimal)
     bounds, total = read_quantities(table, limits, limit_numbers, options.total)
     least, most = _limits(table, limits, bounds)
-    costs = read_costs(table, list(terms.values()), cost_numbers)
-    _check_costs(table, list(terms.values()), costs)
-    note_possible_totals(table.sheet, names, np.column_stack([most, costs]))
+    costs = read_costs(table, cost_columns, cost_numbers, options.maximize)
+    _check_costs(table, cost_columns, costs)
+    require_one_measure(table, limits + cost_columns)
+    note_named_totals(table, names)
+    note_sum_row(table, np.hstack([bounds, costs]))
     coefficients = {role: np.zeros(len(names)) for role in COEFFICIENTS}
     coefficients.update(zip(terms, np.nan_to_num(costs).T.copy(), strict=True))
     if coefficients["fixed"].any() and not options.allow_off:
@@ -80,7 +84,8 @@ def _check_costs(table: Table, columns: list[int], costs: Floats) -> None:
         return
     table.refuse_any(np.isinf(costs), columns, "{} cannot be a coefficient. Give a finite number")
     empty = np.isnan(costs)
-    table.refuse_any(empty.all(axis=1), columns, "this plant has no costs. Write 0 if it is free")
+    has_none = np.asarray(empty.all(axis=1))
+    table.refuse_any(has_none, columns, "this plant has no costs. Write 0 if it is free")
     for row, at in np.argwhere(empty)[:1]:
         more = others(int(empty.sum()), "cell")
         table.sheet.note(f"read an empty cost as 0{more}", *table.place(row, columns[at]))

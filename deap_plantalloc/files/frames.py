@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from deap_plantalloc.files.cells import Cell, Row, Sheet, trimmed
+from deap_plantalloc.files.cells import FRAME_HEADER, Cell, Row, Sheet, trimmed
 
 
 def is_frame(source: Any) -> bool:
@@ -17,8 +17,9 @@ def read_frame(frame: Any, sheet: Sheet) -> None:
     """Fill `sheet` with the frame, index first. Rows are numbered as `iloc` numbers them."""
     sheet.require_room(frame.size)
     header = [*frame.index.names, *frame.columns.get_level_values(-1)]
-    body = np.hstack([_values(frame.index.to_frame(allow_duplicates=True)), _values(frame)])
-    rows = (Row(at, tuple(map(stored_cell, row))) for at, row in enumerate([header, *body], -1))
+    body = np.hstack([_values(frame.index.to_frame()), _values(frame)])
+    numbered = enumerate([header, *body], FRAME_HEADER)
+    rows = (Row(number, tuple(map(stored_cell, row))) for number, row in numbered)
     sheet.rows = [row for row in rows if row.cells.count("") < len(row.cells)]
 
 

@@ -1,9 +1,10 @@
 """Which row is the header, among titles, comments and export details."""
 
+import re
 from itertools import islice
 
-from deap_plantalloc.files.cells import Cell, Row, Sheet, quoted, some
-from deap_plantalloc.files.numbers import is_number
+from deap_plantalloc.files.cells import Cell, Row, Sheet, quoted, row_name, some
+from deap_plantalloc.files.numbers import is_number, spreadsheet_error
 from deap_plantalloc.files.vocabulary import role_of
 
 HEADER_ROWS = 200  # how far down it may be
@@ -12,6 +13,7 @@ LAYOUTS = (
     "'cost'; or 'plant', 'max' and costs such as 'fixed' and 'linear'"
 )
 
+_COMMENT = re.compile(r"#(?!\d)|//")
 _DATA_ROWS = 5  # after this many rows of numbers, the header has been passed
 
 
@@ -23,7 +25,7 @@ def find_header(sheet: Sheet) -> int:
     if position is None:
         first = sheet.rows[0]
         begins = some([quoted(cell) for cell in first.cells if cell != ""])
-        raise sheet.error(f"found no header; row {first.number} has {begins}. {LAYOUTS}")
+        raise sheet.error(f"found no header; {row_name(first.number)} has {begins}. {LAYOUTS}")
     if skipped := [str(row.number) for row in sheet.rows[:position] if _is_data(row)]:
         sheet.note(f"ignored the numbers above the header, in row {some(skipped)}")
     return position
@@ -45,10 +47,8 @@ def named_header(rows: list[Row]) -> int | None:
 
 
 def is_comment(first: Cell) -> bool:
-    """Whether a row's first cell makes it a comment. "#1" is a plant."""
-    return (
-        isinstance(first, str) and first.startswith(("# ", "##", "//")) and first.strip("#") != ""
-    )
+    """Whether a row's first cell makes it a comment. "#1" is a plant, and "#REF!" an error."""
+    return isinstance(first, str) and bool(_COMMENT.match(first)) and not spreadsheet_error(first)
 
 
 def _is_data(row: Row) -> bool:

@@ -5,7 +5,14 @@ import numpy as np
 from deap_plantalloc.files.cells import Cell, cell_text, some
 from deap_plantalloc.files.numbers import is_missing, is_number, spreadsheet_error
 from deap_plantalloc.files.table import Table
-from deap_plantalloc.files.vocabulary import bare, is_total, role_of, total_of, unit_of
+from deap_plantalloc.files.vocabulary import (
+    bare,
+    is_total,
+    role_of,
+    total_of,
+    unit_of,
+    without_currency,
+)
 
 
 def drop_units_row(table: Table, key: int, *, is_wide: bool) -> None:
@@ -16,11 +23,11 @@ def drop_units_row(table: Table, key: int, *, is_wide: bool) -> None:
     label = cell_text(cells[key])
     if not (is_wide or bare(label) in ("", "unit", "units", "name", "text")):
         return  # a plant whose numbers are missing
-    for column, cell in enumerate(cells):
-        header = table.header[column]
-        if table.roles[column] and not is_missing(cell) and not unit_of(header):
-            table.header[column] = f"{header} ({cell_text(cell).strip('()[]')})"
-            table.roles[column] = role_of(table.header[column])
+    for column, (header, cell) in enumerate(zip(table.header, cells, strict=True)):
+        with_unit = f"{header} ({cell_text(cell).strip('()[]')})"
+        keeps_name = table.roles[column] or without_currency(with_unit) == header
+        if keeps_name and not is_missing(cell) and not unit_of(header):
+            table.header[column], table.roles[column] = with_unit, role_of(with_unit)
     table.drop_rows(np.arange(len(table.cells)) == 0, "units")
 
 

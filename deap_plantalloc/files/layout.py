@@ -9,15 +9,17 @@ import numpy as np
 from deap_plantalloc.files.cells import cell_text, quoted, some
 from deap_plantalloc.files.header import LAYOUTS
 from deap_plantalloc.files.ignored import drop_totals, drop_units_row, ignore_other_columns
-from deap_plantalloc.files.numbers import is_number
+from deap_plantalloc.files.numbers import is_missing, is_number
 from deap_plantalloc.files.table import Table
 from deap_plantalloc.files.vocabulary import (
     COEFFICIENTS,
     bare,
     is_lettered,
+    is_measure,
     is_total,
     misspelt_role,
     precedence,
+    role_of,
 )
 
 Kind = Literal["wide", "long", "plant sheet"]
@@ -27,7 +29,7 @@ _NUMBER_ROLES: dict[Kind, tuple[str, ...]] = {
     "long": ("quantity", "cost"),
     "plant sheet": ("min", "max", *COEFFICIENTS),
 }
-_TERSE_QUANTITIES = ("q", "x", "units", "mw", "tonnes")  # in a wide table, these may be plants
+_SHARED_ROLES = {None, "quantity", "index", "notes"}  # those that do not rule out a wide table
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,7 @@ def find_layout(table: Table) -> Layout:
     if kind != "wide":
         columns["plant"] = _name_column(table)
     elif not columns:
-        columns["quantity"] = _first_column(table)
-        table.sheet.note(
-            f"read column {table.title(columns['quantity'])} as the quantities. "
-            "Call it 'quantity' if that is right"
-        )
+        columns["quantity"] = _guess_quantities(table)
     key = columns["quantity" if kind == "wide" else "plant"]
     drop_units_row(table, key, is_wide=kind == "wide")
     drop_totals(table, key)
@@ -72,7 +70,7 @@ def _kind(table: Table) -> Kind:
     roles = table.roles
     if {"plant", "cost"} <= set(roles) and not {"quantity", "max"} & set(roles):
         for column, header in enumerate(table.header):
-            if bare(header) in _TERSE_QUANTITIES and table.has_numbers(column):
+            if (bare(header) in ("q", "x") or is_measure(header)) and table.has_numbers(column):
                 roles[column] = "quantity"
     has = set(roles)
     if {"quantity", "cost", "max"} <= has:
@@ -82,10 +80,33 @@ def _kind(table: Table) -> Kind:
         return "long"
     if is_named and "max" in has:
         return "plant sheet"
-    telling = {role for role, text in zip(roles, table.header, strict=True) if not is_total(text)}
-    if telling <= {None, "quantity", "index", "notes"}:
+    if _is_wide(table, is_named):
+        roles[:] = [role if role in _SHARED_ROLES else None for role in roles]
         return "wide"
     raise table.header_error(_what_is_missing(table, is_named))
+
+
+def _is_wide(table: Table, is_named: bool) -> bool:
+    headers = list(zip(table.header, table.roles, strict=True))
+    telling = [text for text, role in headers if not (role in _SHARED_ROLES or is_total(text))]
+    if telling:  # only as in "Cost (Leeds)", "Cost (Porto)"
+        stem, *other_stems = set(map(bare, telling))
+        is_repeated = len(telling) > 1 and not other_stems
+        return is_repeated and role_of(stem) in ("plant", "cost") and "quantity" in table.roles
+    # Names beside one column of numbers are a long table, in words that are not known.
+    unknown = [text for text, role in headers[_first_column(table) + 1 :] if text and not role]
+    return not is_named or len(unknown) > 1
+
+
+def _guess_quantities(table: Table) -> int:
+    """The first column; or if that is a bare index before one such as "MW", the second."""
+    column = _first_column(table)
+    if not table.header[column] and is_measure("".join(table.header[column + 1 : column + 2])):
+        column += 1
+    table.sheet.note(
+        f"read column {table.title(column)} as the quantities. Call it 'quantity' if that is right"
+    )
+    return column
 
 
 def _what_is_missing(table: Table, is_named: bool) -> str:
@@ -103,7 +124,11 @@ def _what_is_missing(table: Table, is_named: bool) -> str:
             )
     if sum(map(is_number, table.header)) > 1:
         return "the quantities run across. Transpose the table, so that each plant is a column"
-    return f"{cause} among {some([quoted(text) for text in table.header if text], 8)}. {LAYOUTS}"
+    cause += f" among {some([quoted(text) for text in table.header if text], 8)}"
+    for column, role in enumerate(table.roles):
+        if "quantity" in has and role not in _SHARED_ROLES and table.has_numbers(column):
+            return f"{cause}. If {table.title(column)} is a plant, rename it. {LAYOUTS}"
+    return f"{cause}. {LAYOUTS}"
 
 
 def _only_column(table: Table, role: str) -> int | None:
@@ -122,7 +147,7 @@ def _first_column(table: Table) -> int:
 def _spare_names(table: Table) -> int | None:
     """The first column, if it can stand in for a missing 'plant' column."""
     column = _first_column(table)
-    is_text = not all(cell == "" or is_number(cell) for cell in table.column(column)[:2])
+    is_text = not all(is_missing(cell) or is_number(cell) for cell in table.column(column)[:2])
     is_spare = table.roles[column] in (None, "index") and is_text
     return column if is_spare or bare(table.header[column]) == "id" else None
 

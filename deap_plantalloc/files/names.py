@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from deap_plantalloc.files.cells import Cell, Sheet, cell_text, quoted, some
+from deap_plantalloc.files.cells import Cell, cell_text, quoted
 from deap_plantalloc.files.numbers import spreadsheet_error
 from deap_plantalloc.files.table import Table, letters
-from deap_plantalloc.files.vocabulary import total_of
-from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.files.vocabulary import without_currency
+from deap_plantalloc.model.arrays import Ints
 
 _UNNAMED = "the plant has no name. Name it in every row, or call a totals row 'Total'"
 
 
 def names_across(table: Table, columns: list[int]) -> list[str]:
     """The names in a wide table's header."""
-    names = [_name(table.header[column]) for column in columns]
+    names = [_name(without_currency(table.header[column])) for column in columns]
     if twice := _first_repeat(names):
         first, second = (columns[at] for at in twice)
         raise table.header_error(_two_plants(names[twice[0]], f"column {letters(first)}"), second)
@@ -40,25 +40,11 @@ def repeated_names(table: Table, column: int) -> tuple[list[str], Ints]:
         first, second = (int(np.argmax(plant == at)) for at in twice)
         raise table.error(
             f"{quoted(names[twice[1]])} is nearly {quoted(names[twice[0]])} of row "
-            f"{table.row_numbers[first]}. Spell one plant one way, or name two plants further apart",
+            f"{table.row_numbers[first]}. Spell a plant one way, or rename one of the two",
             second,
             column,
         )
     return names, plant
-
-
-def note_possible_totals(sheet: Sheet, names: list[str], numbers: Floats | None = None) -> None:
-    """Point out plants that may be totals, by name or, with a row of `numbers` each, by sum."""
-    doubtful = [name for name in names if total_of(name)]
-    if numbers is not None and len(names) > 3 and names[-1] not in doubtful:
-        given = np.isfinite(numbers[-1])
-        last, sums = numbers[-1, given], np.nansum(numbers[:-1, given], axis=0)
-        if np.count_nonzero(last) > 1 and np.allclose(last, sums, rtol=1e-6, atol=0):
-            doubtful.append(names[-1])
-    if doubtful:
-        sheet.note(
-            f"read {some(list(map(quoted, doubtful)))} as a plant. If it is a total, remove it"
-        )
 
 
 def _distinct_names(table: Table, column: int) -> tuple[list[str], Ints]:

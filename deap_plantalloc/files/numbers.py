@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_plantalloc.files.cells import UNCALCULATED, Cell, Percent, option, quoted
+from deap_plantalloc.files.cells import UNCALCULATED, Cell, Percent, Sheet, option, quoted
 from deap_plantalloc.model.arrays import Flags, Floats
 from deap_plantalloc.model.errors import InputError
 
@@ -18,7 +18,7 @@ DASHES = ("-", "--", "–", "—", "−")
 _LARGEST = 1e100  # so that no formula overflows
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "<na>", "null", "none", *DASHES}
 _INFINITE = {"inf", "+inf", "infinity", "∞"}
-_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#+)|Err:\d+")
+_ERROR = re.compile(r"#(N/A|NV|[A-Z/0]+[!?]|#{4,})|Err:\d+")
 _SAME_CURRENCY = {"EUR": "€", "USD": "$", "US$": "$", "GBP": "£", "JPY": "¥", "INR": "₹"}
 _CURRENCY = (
     r"(?:US|[ACR])?\$|[¢£¥\u20a0-\u20c0]|EUR|USD|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN"
@@ -78,12 +78,12 @@ def spreadsheet_error(cell: Cell) -> str | None:
 
 
 def read_numbers(
-    cells: Sequence[Cell], decimal: str | None, separator: str | None, refuse: Refuse
+    cells: Sequence[Cell], decimal: str | None, sheet: Sheet, refuse: Refuse
 ) -> Numbers:
     """All the numbers of a file at once, since they share one decimal mark and one currency."""
     mark, reason = decimal, f"{option('decimal')} says"
     if mark is None:
-        mark, reason = _decimal_mark(cells, separator, refuse)
+        mark, reason = _decimal_mark(cells, sheet, refuse)
     values, percent = np.full(len(cells), np.nan), np.zeros(len(cells), dtype=np.bool_)
     is_plain, currency = _PLAIN[mark].fullmatch, ""
     for at, cell in enumerate(cells):
@@ -108,27 +108,25 @@ def read_numbers(
     return Numbers(values, percent)
 
 
-def _decimal_mark(cells: Sequence[Cell], separator: str | None, refuse: Refuse) -> tuple[str, str]:
+def _decimal_mark(cells: Sequence[Cell], sheet: Sheet, refuse: Refuse) -> tuple[str, str]:
     """The mark of the first number that can be read only one way, and that as a reason."""
-    in_doubt = None
+    in_doubt: dict[str, int] = {}  # the first such cell with a point, and with a comma
     for at, cell in enumerate(cells):
         if isinstance(cell, str) and ("." in cell or "," in cell) and (written := _written(cell)):
-            readings = {mark: _value(written.digits, mark) for mark in MARKS}
-            possible = [mark for mark, value in readings.items() if value is not None]
+            possible = [mark for mark in MARKS if _value(written.digits, mark) is not None]
             if len(possible) == 1:
                 return possible[0], f"{quoted(cell)} has"
-            # Between commas, 1.234 is what every program writes for a little over one.
-            is_usual = separator == "," and "," not in cell
-            if len(set(readings.values())) == 2 and not is_usual:
-                in_doubt = in_doubt or (at, readings)
+            if possible and (marks := MARKS.keys() & set(written.digits)):
+                in_doubt.setdefault(marks.pop(), at)
     if in_doubt:
-        at, readings = in_doubt
-        raise refuse(
-            at,
-            f"{quoted(cells[at])} is {readings['.']:g} with a decimal point and "
-            f"{readings[',']:g} with a decimal comma, and no other number tells which. "
-            f"Set {option('decimal')} to '.' or ','",
-        )
+        at = in_doubt.get(",", min(in_doubt.values()))
+        digits, _ = _written(str(cells[at])) or ("", "")
+        readings = [f"{_value(digits, mark):g} with a decimal {MARKS[mark]}" for mark in MARKS]
+        doubt = f"{quoted(cells[at])} is {' and '.join(readings)}, and no other number tells which"
+        # Between commas, 1.234 is what nearly every program writes for a little over one.
+        if sheet.separator != "," or "," in in_doubt:
+            raise refuse(at, f"{doubt}. Set {option('decimal')} to '.' or ','")
+        sheet.note(f"{doubt}. It was read with a point; to be sure, set {option('decimal')}")
     return ".", "the file has"
 
 

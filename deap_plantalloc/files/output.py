@@ -97,10 +97,11 @@ def failure_text(error: Exception) -> str:
 
 
 def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[Value]]) -> bytes:
-    """A CSV file. Its byte-order mark is how Excel knows that it is UTF-8."""
+    """A CSV file. Beyond ASCII it gets a byte-order mark, by which Excel knows UTF-8."""
     text = io.StringIO()
     csv.writer(text).writerows(map(_inert, row) for row in (header, *rows))
-    return text.getvalue().encode("utf-8-sig")
+    content = text.getvalue()
+    return content.encode("utf-8" if content.isascii() else "utf-8-sig")
 
 
 def _inert(value: Value) -> Value:

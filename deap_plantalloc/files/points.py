@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from deap_plantalloc.files.cells import flag, others, quoted, some
+from deap_plantalloc.files import doubts
+from deap_plantalloc.files.cells import others, quoted, some
 from deap_plantalloc.files.curves import Curves, extents
 from deap_plantalloc.files.layout import Layout
-from deap_plantalloc.files.names import names_across, note_possible_totals, repeated_names
+from deap_plantalloc.files.names import names_across, repeated_names
 from deap_plantalloc.files.numbers import DASHES
 from deap_plantalloc.files.plants import Options
 from deap_plantalloc.files.table import Table
 from deap_plantalloc.files.units import read_costs, read_quantities
-from deap_plantalloc.files.vocabulary import names_a_return
 from deap_plantalloc.model.arrays import Flags, Floats, Ints
 from deap_plantalloc.model.text import quantity_text
 
@@ -33,20 +33,20 @@ class _Points(NamedTuple):
 
 
 def read_points(table: Table, layout: Layout, options: Options) -> Curves:
+    key, columns = layout.columns["quantity"], layout.plants or [layout.columns["cost"]]
+    quantities, costs, total = _read_numbers(table, key, columns, options)
     if layout.kind == "wide":
-        columns = layout.plants
         names, plant = names_across(table, columns), np.arange(len(columns))[None, :]
+        doubts.note_summary_column(table, columns, costs)
+        if columns[0] < key:
+            doubts.note_row_numbers(table, columns[0], costs[:, 0])
     else:
-        columns = [layout.columns["cost"]]
         names, plant = repeated_names(table, layout.columns["plant"])
+        if not options.allow_off:
+            doubts.note_single_points(table, names, plant)
         plant = plant[:, None]
-        if names_a_return(table.header[columns[0]]) and not options.maximize:
-            title = table.title(columns[0])
-            table.sheet.note(
-                f"{title} is minimised, as a cost. To maximise, set {flag('maximize')}"
-            )
-    quantities, costs, total = _read_numbers(table, layout.columns["quantity"], columns, options)
-    note_possible_totals(table.sheet, names, costs.T if layout.kind == "wide" else None)
+    doubts.note_named_totals(table, names)
+    doubts.note_sum_row(table, np.hstack([quantities, costs]))
     rows = np.arange(len(costs))[:, None]
     fields = np.broadcast_arrays(plant, quantities, costs, rows, np.array(columns))
     points = _Points._make(field.ravel() for field in fields)
@@ -60,7 +60,7 @@ def _read_numbers(
     table: Table, column: int, cost_columns: list[int], options: Options
 ) -> tuple[Floats, Floats, float | None]:
     quantity_numbers, cost_numbers = table.numbers([[column], cost_columns], options.decimal)
-    costs = read_costs(table, cost_columns, cost_numbers)
+    costs = read_costs(table, cost_columns, cost_numbers, options.maximize)
     quantities, total = read_quantities(table, [column], quantity_numbers, options.total)
     table.refuse_any(
         np.isnan(quantities[:, 0]) & ~np.isnan(costs).all(axis=1),

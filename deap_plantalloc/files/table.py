@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from deap_plantalloc.files.cells import Cell, Row, Sheet, cell_text, quoted, some
+from deap_plantalloc.files.cells import Cell, Row, Sheet, cell_text, quoted, row_name, some
 from deap_plantalloc.files.header import find_header, is_comment
 from deap_plantalloc.files.numbers import Numbers, is_number, read_numbers, spreadsheet_error
-from deap_plantalloc.files.vocabulary import role_of, words_of
+from deap_plantalloc.files.vocabulary import role_of
 from deap_plantalloc.model.arrays import Flags, Ints
 from deap_plantalloc.model.errors import InputError
 
@@ -36,6 +36,7 @@ class Table:
         position = find_header(sheet)
         top = sheet.rows[position]
         body = _without_footer(_without_comments(sheet.rows[position + 1 :], top, sheet), sheet)
+        _note_longer_rows(body, top, sheet)
         width = max(len(row.cells) for row in (top, *body))
         sheet.require_room(width * len(body))
         cells = np.full((len(body), width), "", dtype=object)
@@ -71,10 +72,10 @@ class Table:
             return self.error(cause, at // len(columns), columns[at % len(columns)])
 
         cells = self.cells[:, columns].ravel().tolist()
-        numbers = read_numbers(cells, decimal, self.sheet.separator, refuse)
+        numbers = read_numbers(cells, decimal, self.sheet, refuse)
         starts = np.cumsum(list(map(len, groups)))[:-1]
         values, percent = (np.hsplit(flat.reshape(-1, len(columns)), starts) for flat in numbers)
-        return list(map(Numbers, values, percent))
+        return list(map(Numbers._make, zip(values, percent, strict=True)))
 
     def drop_rows(self, dropped: Flags, what: str) -> None:
         if dropped.any():
@@ -94,7 +95,7 @@ class Table:
 
     def header_error(self, cause: str, column: int | None = None) -> InputError:
         where = [] if column is None else [f"column {letters(column)}"]
-        return self.sheet.error(cause, f"row {self.header_row}", *where)
+        return self.sheet.error(cause, row_name(self.header_row), *where)
 
     def place(self, row: Any, column: int) -> tuple[str, str]:
         return f"row {self.row_numbers[row]}", f"column {self.title(column)}"
@@ -120,20 +121,30 @@ def _without_comments(rows: list[Row], header: Row, sheet: Sheet) -> list[Row]:
         if is_comment(first):
             if any(map(is_number, row.cells)):
                 commented_out.append(str(row.number))
-        elif row.cells != header.cells and not _is_decoration(row.cells):
+        elif row.cells != header.cells and not _is_drawn_line(row.cells):
             kept.append(row)
     if commented_out:
         sheet.note(f"ignored the comment in row {some(commented_out)}")
     return kept
 
 
-def _is_decoration(cells: tuple[Cell, ...]) -> bool:
-    first = cells[0] if cells[0] != "" else cells[1]
-    if not isinstance(first, str) or first[:1].isalnum():
-        return False
-    if first.startswith("#") and not spreadsheet_error(first):
-        return not words_of(first)[:1] or (first[1].isalpha() and len(cells) == 1)
-    return all(cell == "" or _DRAWN_LINE.fullmatch(str(cell)) for cell in cells)
+def _is_drawn_line(cells: tuple[Cell, ...]) -> bool:
+    for cell in cells:  # a loop, since this runs on every row and seldom gets past one cell
+        if cell != "" and not (isinstance(cell, str) and _DRAWN_LINE.fullmatch(cell)):
+            return False
+    return True
+
+
+def _note_longer_rows(rows: list[Row], header: Row, sheet: Sheet) -> None:
+    """An unquoted 1,250 pushes its row to the right, which an empty last cell would hide."""
+    if sheet.separator == ",":
+        width = len(header.cells)
+        longer = [str(row.number) for row in rows if len(row.cells) > width and not row.cells[-1]]
+        if 0 < len(longer) < len(rows):
+            sheet.note(
+                f"there are more commas in row {some(longer)} than in the header. "
+                "If a number has a comma in it, quote it"
+            )
 
 
 def _without_footer(rows: list[Row], sheet: Sheet) -> list[Row]:

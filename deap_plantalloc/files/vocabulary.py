@@ -14,7 +14,8 @@ _RETURNS = "return, profit, revenue, benefit, payoff"
 _SYNONYMS = {
     "plant": "plant, plant name, factory, factory name, generator, generator name, unit name, "
     "site name, name, facility, station, machine, supplier, site, plant id, generator id, unit id, "
-    "site id, plants, factories, sites, gen, unit, location",
+    "site id, gen id, plant code, plant no, plant number, unit no, unit number, plants, factories, "
+    "sites, gen, unit, location",
     "quantity": "quantity, qty, quantities, amount, output, production, volume, load, power, "
     "allocation, share, percent, percentage, production quantity, quantity produced",
     "cost": f"cost, costs, total cost, production cost, operating cost, {_RETURNS}",
@@ -26,7 +27,8 @@ _SYNONYMS = {
     "max production, maximum production, upper, upper bound, upper limit, ub",
     "fixed": "fixed, fixed cost, fixed costs, fix cost, fixed charge, constant, no load cost",
     "linear": "linear, linear cost, linear coefficient, unit cost, unit costs, variable, "
-    "variable cost, variable costs, var cost, marginal cost, price, unit price, unit profit",
+    "variable cost, variable costs, var cost, marginal cost, price, unit price, unit profit, "
+    "cost per unit, profit per unit",
     "quadratic": "quadratic, quadratic cost, quadratic coefficient, quad",
     "valve_amplitude": "valve amplitude, valve amp, valve point amplitude",
     "valve_frequency": "valve frequency, valve freq, valve point frequency",
@@ -42,17 +44,25 @@ _SIGNS = {"%": "quantity", "#": "index"}
 
 _MEASURES = "units?|pieces?|pcs|items?|[kmg]wh?|t|tons?|tonnes?|kg"
 _UNIT_WORD = re.compile(f"{_MEASURES}|in|per|of|total|eur|usd|gbp|chf|h|hr|hour|day|pct|percent")
-_PER_UNIT = re.compile(rf"(/|per)[ _]*({_MEASURES})\b", re.IGNORECASE)
+_MONEY = r"[€$£¥]|\b[km]?(eur|euros?|usd|gbp|chf)\b"
+_PERIODS = "h|hr|hour|d|day|shift|wk|week|mo|month|a|yr|year|annum|period|plant|site"
+_PER_UNIT = re.compile(
+    rf"(/|\bper\b) *({_MEASURES})\W*$|({_MONEY}|cost) *(/|per\b) *(?!({_PERIODS})\b)\w|unit cost"
+)
 _BRACKETS = re.compile(r"[(\[{](.*)[)\]}]")
 _LONGEST_HEADER = 100
 
-_TOTALS = "total|totals|subtotal|sum|summe|gesamt|totale|totaal|somme|suma|итого|合计|合計|总计"
+_TOTALS = (
+    "total|totals|subtotal|sum|σ|summe|gesamt|totale|totaal|totalt|somme|suma|summa|razem|toplam"
+    "|итого|всего|合计|合計|总计|합계"
+)
+_SUMMARIES = "all|average|avg|mean|median|cheapest|lowest|highest"
 _FILLER = f"{_MEASURES}|grand|sub|row|of|all|plants|sites|factories|costs?|capacity|output|demand"
 _TOTAL_LABEL = re.compile(
-    rf"(.+ (sub)?totals?|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*|all( plants)?|average|mean)"
+    f".+ (sub)?totals?|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*|({_SUMMARIES})( costs?| plants)?"
 )
 _TOTAL_FIRST = re.compile(f"(?:{_TOTALS}) (?:of |for )?(.+)")
-_MAYBE_TOTAL = re.compile(f"{_TOTALS}|all|average|mean", re.IGNORECASE)
+_MAYBE_TOTAL = re.compile(f"{_TOTALS}|{_SUMMARIES}", re.IGNORECASE)
 
 
 def words_of(text: str) -> list[str]:
@@ -70,7 +80,9 @@ def role_of(cell: Cell) -> str | None:
     if not isinstance(cell, str) or not cell or cell[0].isdigit() or len(cell) > _LONGEST_HEADER:
         return None
     role = _SIGNS.get(cell) or _ROLES.get(_synonym(cell))
-    return "linear" if role == "cost" and _PER_UNIT.search(cell) else role
+    if role == "plant" and len(words_of(cell)[-1]) == 1:
+        return None  # "Plant H" is one of the plants, and not the plants per hour
+    return "linear" if role == "cost" and is_per_unit(cell) else role
 
 
 @lru_cache(maxsize=1024)
@@ -101,6 +113,23 @@ def unit_of(header: str) -> str:
         return "" if role_of(found[1]) in ("min", "max") else found[1].strip().casefold()
     words = words_of(header)
     return words[-1] if len(words) > 1 and re.fullmatch(_MEASURES, words[-1]) else ""
+
+
+def without_currency(header: str) -> str:
+    """A plant's header without its costs' currency: "Leeds (EUR)" is "Leeds"."""
+    found = _BRACKETS.search(header[:_LONGEST_HEADER])
+    if found and found.end() == len(header) and re.search(_MONEY, found[1].casefold()):
+        return header[: found.start()].rstrip() or header
+    return header
+
+
+def is_measure(header: str) -> bool:
+    """Whether a header is a unit of quantity and no more, such as "MW"."""
+    return bool(re.fullmatch(_MEASURES, bare(header)))
+
+
+def is_per_unit(header: str) -> bool:
+    return bool(_PER_UNIT.search(header[:_LONGEST_HEADER].casefold().replace("_", " ")))
 
 
 def is_in_percent(header: str) -> bool:

@@ -1,0 +1,51 @@
+import io
+import math
+
+import pytest
+from files.support import SHEET, noted, read, refusal
+
+from deap_plantalloc.files.load import load_with_notes
+
+
+def test_every_term_of_the_cost():
+    header = "plant,min,max,fixed,linear,quadratic,valve_amplitude,valve_frequency"
+    costs = read(f"{header}\nA,2,6,100,8.1,0.25,30,0.7\nB,0,6,0,0,0,0,0\n", 6)
+    expected = {
+        q: 100 + 8.1 * q + 0.25 * q**2 + abs(30 * math.sin(0.7 * (2 - q))) for q in range(2, 7)
+    }
+    assert costs["A"] == pytest.approx(expected)
+
+
+def test_an_empty_minimum_is_zero_and_inf_is_no_limit():
+    assert read("plant,min,max,linear\nA,,inf,3\n") == {"A": {0: 0, 1: 3, 2: 6}}
+
+
+def test_an_empty_coefficient_is_zero_with_a_note():
+    costs, notes = noted(SHEET.replace("2,5", "2,"))
+    assert costs["Leeds"] == {0: 0, 1: 10, 2: 20}
+    assert notes == "the file, row 2, column 'fixed': read an empty cost as 0"
+
+
+def test_a_sheet_with_no_costs_is_noted():
+    costs, notes = noted("plant,max\nA,2\n")
+    assert costs == {"A": {0: 0, 1: 0, 2: 0}}
+    assert "every allocation costs nothing" in notes
+
+
+def test_fixed_costs_are_said_to_be_always_paid():
+    assert "fixed costs are always paid" in load_with_notes(io.StringIO(SHEET), 2)[1][0]
+    assert load_with_notes(io.StringIO(SHEET), 2, allow_off=True)[1] == []
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SHEET.replace("Porto,2", "Porto,"), "row 3, column 'max': the capacity is empty"),
+        (SHEET.replace("7,20", ","), "row 3, column 'fixed': this plant has no costs"),
+        (SHEET.replace("20", "inf"), "'inf' cannot be a coefficient"),
+        (SHEET.replace("fixed", "min"), "the minimum, '5', is above the plant's capacity"),
+        (SHEET.replace("fixed", "valve_amplitude"), "needs a 'valve_frequency' column"),
+    ],
+)
+def test_refusals(text, message):
+    assert message in refusal(text)

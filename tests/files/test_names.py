@@ -1,0 +1,28 @@
+import unicodedata
+
+import pytest
+from files.support import LONG, SHEET, WIDE, each_layout, read, refusal
+
+
+@each_layout
+@pytest.mark.parametrize("name", ["007", "NA", "=1+1", "$x^$", "<b>", "Müller & Söhne", "1e3"])
+def test_names_stay_text(text, name):
+    assert list(read(text.replace("Leeds", name))) == [name, "Porto"]
+
+
+def test_an_accent_is_the_same_however_it_is_stored():
+    text = LONG.replace("Leeds", unicodedata.normalize("NFD", "Köln"), 1).replace("Leeds", "Köln")
+    assert list(read(text)) == ["Köln", "Porto"]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (WIDE.replace("Porto", "Leeds"), "row 1, column C: two plants are called 'Leeds'"),
+        (SHEET.replace("Porto", "Leeds"), "two plants are called 'Leeds'; the first is in row 2"),
+        (LONG.replace("Leeds,1", "leeds,1"), "row 3, column 'plant': 'leeds' is nearly 'Leeds'"),
+        (LONG.replace("Leeds,1", ",1"), "row 3, column 'plant': the plant has no name"),
+    ],
+)
+def test_refusals(text, message):
+    assert message in refusal(text)

@@ -1,0 +1,47 @@
+import dataclasses
+import json
+
+import openpyxl
+import pytest
+
+import deap_plantalloc as pa
+from deap_plantalloc.files.results import write_result
+
+
+@pytest.fixture(scope="module")
+def result():
+    problem = pa.Problem.from_tables([[0, 1.5, 9], [0, 2, 8]], 2, names=["=1+1", "Łódź\x07"])
+    return pa.solve(problem, "exact")
+
+
+def test_csv(result, tmp_path):
+    write_result(result, tmp_path / "plan.csv")
+    lines = (tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()
+    assert lines == ["plant,quantity,cost", "'=1+1,1,1.5", "Łódź\\x07,1,2.0"]
+
+
+def test_json(result, tmp_path):
+    write_result(result, tmp_path / "plan.json")
+    fields = json.loads((tmp_path / "plan.json").read_text())
+    assert fields["names"] == ["=1+1", "Łódź\x07"]
+    assert (fields["allocation"], fields["plant_costs"], fields["cost"]) == ([1, 1], [1.5, 2], 3.5)
+
+
+def test_workbook(result, tmp_path):
+    write_result(dataclasses.replace(result, seed=2**63 - 1), tmp_path / "plan.XLSX")
+    book = openpyxl.load_workbook(tmp_path / "plan.XLSX")
+    assert list(book["allocation"].values)[1:] == [("=1+1", 1, 1.5), ("Łódź\\x07", 1, 2)]
+    assert book["allocation"]["A2"].data_type == "s"
+    summary = dict(book["summary"].values)
+    assert (summary["cost"], summary["optimal"], summary["seed"]) == (3.5, True, str(2**63 - 1))
+
+
+def test_what_a_result_lacks_is_left_empty(result, tmp_path):
+    nothing = dataclasses.replace(result, allocation=None, cost=None, plant_costs=None)
+    write_result(nothing, tmp_path / "plan.csv")
+    assert (tmp_path / "plan.csv").read_text("utf-8-sig").splitlines()[1] == "'=1+1,,"
+
+
+def test_an_unknown_extension_is_refused(result, tmp_path):
+    with pytest.raises(pa.InputError, match=r"must be one of \.csv, \.json, \.xlsx"):
+        write_result(result, tmp_path / "plan.xls")
