@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from deap_plantalloc.files.cells import flag, quoted, some
+from deap_plantalloc.files.cells import flag, others, quoted, some
 from deap_plantalloc.files.table import Table
-from deap_plantalloc.files.vocabulary import names_a_return, total_of
+from deap_plantalloc.files.vocabulary import is_unlikely_name, names_a_return
 from deap_plantalloc.model.arrays import Floats, Ints
 
 _FEWEST_TERMS = 3  # one round number is too often the sum of two others
@@ -17,9 +17,9 @@ _SUMMARIES: dict[str, Callable[..., Floats]] = {
 }
 
 
-def note_named_totals(table: Table, names: list[str]) -> None:
-    if doubtful := [quoted(name) for name in names if total_of(name)]:
-        table.sheet.note(f"read {some(doubtful)} as a plant. If it is a total, remove it")
+def note_unlikely_names(table: Table, names: list[str]) -> None:
+    if doubtful := [quoted(name) for name in names if is_unlikely_name(name)]:
+        table.sheet.note(f"read {some(doubtful)} as a plant. If it is none, remove it")
 
 
 def note_sum_row(table: Table, numbers: Floats) -> None:
@@ -56,6 +56,19 @@ def note_single_points(table: Table, names: list[str], plant: Ints) -> None:
         table.sheet.note(
             f"{some([quoted(names[at]) for at in single])} can make only one quantity. "
             "If that is a misspelt name, mend it"
+        )
+
+
+def note_free_quantities(
+    table: Table, columns: list[int], quantities: Floats, costs: Floats
+) -> None:
+    """Point out a zero among costs, since a formula that refers to an empty cell gives one."""
+    free = np.argwhere((costs == 0) & (quantities > 0) & (costs > 0).any(axis=0))
+    for row, at in free[:1]:
+        table.sheet.note(
+            f"a cost of 0 makes this quantity free{others(len(free), 'cell')}. "
+            "If it is not allowed, leave the cell empty",
+            *table.place(row, columns[at]),
         )
 
 

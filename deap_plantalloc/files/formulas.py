@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from deap_plantalloc.files.cells import flag, others
-from deap_plantalloc.files.doubts import note_named_totals, note_sum_row
+from deap_plantalloc.files.doubts import note_sum_row, note_unlikely_names
 from deap_plantalloc.files.layout import Layout
 from deap_plantalloc.files.names import names_down
 from deap_plantalloc.files.plants import Block, Options, Plants
@@ -54,7 +54,7 @@ def read_plant_sheet(table: Table, layout: Layout, options: Options) -> Formulas
     costs = read_costs(table, cost_columns, cost_numbers, options.maximize)
     _check_costs(table, cost_columns, costs)
     require_one_measure(table, limits + cost_columns)
-    note_named_totals(table, names)
+    note_unlikely_names(table, names)
     note_sum_row(table, np.hstack([bounds, costs]))
     coefficients = {role: np.zeros(len(names)) for role in COEFFICIENTS}
     coefficients.update(zip(terms, np.nan_to_num(costs).T.copy(), strict=True))

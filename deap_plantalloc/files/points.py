@@ -45,7 +45,9 @@ def read_points(table: Table, layout: Layout, options: Options) -> Curves:
         if not options.allow_off:
             doubts.note_single_points(table, names, plant)
         plant = plant[:, None]
-    doubts.note_named_totals(table, names)
+    if not options.maximize:
+        doubts.note_free_quantities(table, columns, quantities, costs)
+    doubts.note_unlikely_names(table, names)
     doubts.note_sum_row(table, np.hstack([quantities, costs]))
     rows = np.arange(len(costs))[:, None]
     fields = np.broadcast_arrays(plant, quantities, costs, rows, np.array(columns))

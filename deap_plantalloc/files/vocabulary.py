@@ -54,15 +54,24 @@ _LONGEST_HEADER = 100
 
 _TOTALS = (
     "total|totals|subtotal|sum|σ|summe|gesamt|totale|totaal|totalt|somme|suma|summa|razem|toplam"
-    "|итого|всего|合计|合計|总计|합계"
+    "|overall|gesamtsumme|итого|всего|合计|合計|总计|합계"
 )
 _SUMMARIES = "all|average|avg|mean|median|cheapest|lowest|highest"
-_FILLER = f"{_MEASURES}|grand|sub|row|of|all|plants|sites|factories|costs?|capacity|output|demand"
+_FILLER = (
+    f"{_MEASURES}|grand|sub|row|of|all|plants|sites|factories|costs?|capacity|output|demand"
+    r"|20\d\d"
+)
 _TOTAL_LABEL = re.compile(
-    f".+ (sub)?totals?|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*|({_SUMMARIES})( costs?| plants)?"
+    f".+ (sub)?totals?|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*"
+    f"|({_SUMMARIES})( costs?| plants| sites| factories| units)?"
 )
 _TOTAL_FIRST = re.compile(f"(?:{_TOTALS}) (?:of |for )?(.+)")
 _MAYBE_TOTAL = re.compile(f"{_TOTALS}|{_SUMMARIES}", re.IGNORECASE)
+_UNLIKELY_NAME = re.compile(
+    r"(demand|required|requirement|target|budget|year|fleet|best|difference|capacity|quantity"
+    r"|min|minimum|max|maximum)(\.\d+| *\(.*\))?",
+    re.IGNORECASE,
+)
 
 
 def words_of(text: str) -> list[str]:
@@ -157,6 +166,11 @@ def is_total(cell: Cell) -> bool:
     if not (isinstance(cell, str) and _MAYBE_TOTAL.search(cell)):
         return False
     return bool(_TOTAL_LABEL.fullmatch(bare(cell)))
+
+
+def is_unlikely_name(name: str) -> bool:
+    """Whether a plant's name sounds more like a figure kept beside the plants."""
+    return bool(_UNLIKELY_NAME.fullmatch(name) or total_of(name))
 
 
 def total_of(label: str) -> str | None:

@@ -1,3 +1,8 @@
 import pytest
+from files.support import LONG, SHEET, WIDE
 
-pytest.register_assert_rewrite("files.support")
+
+@pytest.fixture(params=[WIDE, LONG, SHEET], ids=["wide", "long", "sheet"])
+def text(request):
+    """One problem, in each layout."""
+    return request.param

@@ -19,8 +19,6 @@ LONG = "plant,quantity,cost\nLeeds,0,5\nLeeds,1,15\nLeeds,2,25\nPorto,0,7\nPorto
 SHEET = "plant,max,fixed,linear\nLeeds,2,5,10\nPorto,2,7,20\n"
 COSTS = {"Leeds": {0: 5, 1: 15, 2: 25}, "Porto": {0: 7, 1: 27, 2: 47}}
 
-each_layout = pytest.mark.parametrize("text", [WIDE, LONG, SHEET], ids=["wide", "long", "sheet"])
-
 
 def rows_of(text):
     return [line.split(",") for line in text.splitlines()]
@@ -52,7 +50,7 @@ def costs_of(problem):
 def read(source, total=2, **options):
     """The costs in a source that needs no note."""
     problem, notes = loaded(source, total, **options)
-    assert notes == []
+    assert not notes, notes
     return costs_of(problem)
 
 

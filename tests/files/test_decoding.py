@@ -2,7 +2,7 @@ import gzip
 import random
 
 import pytest
-from files.support import COSTS, LONG, each_layout, noted, read, refusal
+from files.support import COSTS, LONG, noted, read, refusal
 
 
 def renamed(first, second):
@@ -10,7 +10,6 @@ def renamed(first, second):
     return text, {first: COSTS["Leeds"], second: COSTS["Porto"]}
 
 
-@each_layout
 @pytest.mark.parametrize(
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )

@@ -1,32 +1,18 @@
 import pytest
-from files.support import (
-    COSTS,
-    LONG,
-    SHEET,
-    WIDE,
-    each_layout,
-    noted,
-    read,
-    refusal,
-    rows_of,
-    text_of,
-)
+from files.support import COSTS, LONG, SHEET, WIDE, noted, read, refusal, rows_of, text_of
 
 
-@each_layout
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
 @pytest.mark.parametrize("padding", ["{}", '"{}"', " {} ", "\xa0{}\xa0", ' "{}" '])
 def test_separators_quotes_and_spaces(text, separator, padding):
     assert read(text_of([map(padding.format, row) for row in rows_of(text)], separator)) == COSTS
 
 
-@each_layout
 @pytest.mark.parametrize("end", ["\r\n", "\r", "\r\r\n", ",\n", ",,,\n\n"])
 def test_line_ends_and_trailing_separators(text, end):
     assert read(text.replace("\n", end)) == COSTS
 
 
-@each_layout
 def test_a_declared_separator(text):
     assert read("sep=:\r\n" + text.replace(",", ":")) == COSTS
 

@@ -5,10 +5,18 @@ POINTS = [[1, 12, 17, 11], [2, 23, 21, 29], [4, 45, 49, 38]]
 HEADER = ["quantity", "A", "B", "C"]
 
 
-def test_a_plant_whose_name_starts_with_total_is_kept_with_a_note():
-    costs, notes = noted(SHEET.replace("Leeds", "Total Energies"))
-    assert list(costs) == ["Total Energies", "Porto"]
-    assert "read 'Total Energies' as a plant. If it is a total, remove it" in notes
+@pytest.mark.parametrize("name", ["Total Energies", "Demand (MW)", "Year"])
+def test_a_plant_with_an_unlikely_name_is_kept_with_a_note(text, name):
+    costs, notes = noted(text.replace("Leeds", name))
+    assert list(costs) == [name, "Porto"]
+    assert f"read {name!r} as a plant. If it is none, remove it" in notes
+
+
+@pytest.mark.parametrize("text", [WIDE, LONG], ids=["wide", "long"])
+def test_a_zero_that_may_stand_for_an_empty_cell(text):
+    costs, notes = noted(text.replace("47", "0"))
+    assert costs["Porto"][2] == 0
+    assert "a cost of 0 makes this quantity free" in notes
 
 
 @pytest.mark.parametrize(

@@ -2,20 +2,18 @@ import io
 
 import pandas as pd
 import pytest
-from files.support import COSTS, SAMPLES, SHEET, WIDE, each_layout, noted, read, refusal
+from files.support import COSTS, SAMPLES, SHEET, WIDE, noted, read, refusal
 
 
 def frame(text, **options):
     return pd.read_csv(io.StringIO(text), **options)
 
 
-@each_layout
 @pytest.mark.parametrize("options", [{}, {"index_col": 0}, {"index_col": [0, 1]}, {"dtype": str}])
 def test_a_frame_reads_as_its_file_does(text, options):
     assert read(frame(text, **options)) == COSTS
 
 
-@each_layout
 def test_a_shuffled_index_is_no_data(text):
     assert read(frame(text).iloc[::-1]) == COSTS
 

@@ -1,16 +1,5 @@
 import pytest
-from files.support import (
-    COSTS,
-    LONG,
-    SHEET,
-    WIDE,
-    each_layout,
-    noted,
-    read,
-    refusal,
-    rows_of,
-    text_of,
-)
+from files.support import COSTS, LONG, SHEET, WIDE, noted, read, refusal, rows_of, text_of
 
 
 def with_column(text, header, cell):
@@ -18,14 +7,12 @@ def with_column(text, header, cell):
     return text_of([[*top, header], *([*row, cell] for row in rows)])
 
 
-@each_layout
 @pytest.mark.parametrize("header", ["", "Unnamed: 0", "index", "#"])
 def test_an_index_column(text, header):
     top, *rows = rows_of(text)
     assert read(text_of([[header, *top], *([at, *row] for at, row in enumerate(rows))])) == COSTS
 
 
-@each_layout
 @pytest.mark.parametrize(
     ("header", "cell"),
     [("Notes", "ask Ann"), ("Comment", "7"), ("Checked", "2025-01-31"), ("Total", "99")],
@@ -42,8 +29,9 @@ def test_a_summary_column_is_no_plant(header):
     assert noted(with_column(WIDE, header, 1))[0] == COSTS
 
 
-@each_layout
-@pytest.mark.parametrize("label", ["Total", "TOTAL:", "Grand Total", "Summe", "Leeds total"])
+@pytest.mark.parametrize(
+    "label", ["Total", "TOTAL:", "Grand Total", "Summe", "Leeds total", "Total 2025", "All sites"]
+)
 def test_a_totals_row(text, label):
     costs, notes = noted(f"{text}{label},1,1\n")
     assert costs == COSTS
@@ -60,7 +48,6 @@ def test_a_totals_row_that_is_labelled_in_the_index():
     assert noted(text)[0] == COSTS
 
 
-@each_layout
 def test_a_totals_row_with_no_label_is_refused(text):
     assert "call a totals row 'Total'" in refusal(text + ",3,45\n")
 

@@ -1,10 +1,9 @@
 import unicodedata
 
 import pytest
-from files.support import LONG, SHEET, WIDE, each_layout, read, refusal
+from files.support import LONG, SHEET, WIDE, read, refusal
 
 
-@each_layout
 @pytest.mark.parametrize("name", ["007", "NA", "=1+1", "$x^$", "<b>", "Müller & Söhne", "1e3"])
 def test_names_stay_text(text, name):
     assert list(read(text.replace("Leeds", name))) == [name, "Porto"]

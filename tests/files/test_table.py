@@ -1,19 +1,7 @@
 import pytest
-from files.support import (
-    COSTS,
-    LONG,
-    SHEET,
-    WIDE,
-    each_layout,
-    noted,
-    read,
-    refusal,
-    rows_of,
-    text_of,
-)
+from files.support import COSTS, LONG, SHEET, WIDE, noted, read, refusal, rows_of, text_of
 
 
-@each_layout
 @pytest.mark.parametrize(
     "above",
     [
@@ -27,7 +15,6 @@ def test_titles_above_the_header(text, above):
     assert read(above + text) == COSTS
 
 
-@each_layout
 def test_empty_rows_and_columns(text):
     assert (
         read(
@@ -39,18 +26,15 @@ def test_empty_rows_and_columns(text):
     )
 
 
-@each_layout
 def test_rows_and_columns_in_any_order(text):
     header, *rows = (row[::-1] for row in rows_of(text))
     assert read(text_of([header, *rows[::-1]])) == COSTS
 
 
-@each_layout
 def test_a_header_behind_a_comment_sign(text):
     assert read("# " + text) == COSTS
 
 
-@each_layout
 def test_comments_and_a_repeated_header_among_the_rows(text):
     header, first, *rest = text.splitlines(keepends=True)
     assert read("".join([header, first, "# checked by Ann\n", header, *rest])) == COSTS
@@ -65,7 +49,6 @@ def test_a_numbered_plant_is_no_comment():
     assert list(read(SHEET.replace("Leeds", "#1"))) == ["#1", "Porto"]
 
 
-@each_layout
 @pytest.mark.parametrize("footer", ["\nPrepared by Ann\n", "Source: planning\n"])
 def test_remarks_under_the_table_are_noted(text, footer):
     costs, notes = noted(text + footer)

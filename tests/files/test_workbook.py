@@ -5,7 +5,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from files.support import COSTS, LONG, SHEET, WIDE, each_layout, noted, read, refusal, rows_of
+from files.support import COSTS, LONG, SHEET, WIDE, noted, read, refusal, rows_of
 
 from deap_plantalloc.files import workbook
 from deap_plantalloc.model.errors import TooLargeError
@@ -38,7 +38,6 @@ def with_formula(stored):
     return saved(book, r"(?<=</f>)<v ?(/>|></v>)", stored)
 
 
-@each_layout
 def test_a_workbook_reads_as_its_csv_does(text):
     assert read(saved(book_of(Costs="Costs for 2025\n\n" + text, Empty=""))) == COSTS
 
