@@ -29,7 +29,7 @@ def made_up_points(plants: int = 978) -> list[Point]:
     for plant, capacity in enumerate(rng.lognormal(4.6, 1.1, plants) + 2):
         quantities = np.linspace(0.35 * capacity, capacity, rng.integers(2, 5)).round(2)
         costs = rng.uniform(15, 60) * quantities * (1 + 0.2 * quantities / capacity)
-        points += [(f"G{plant}", *pair) for pair in np.c_[quantities, costs.round(4)].tolist()]
+        points += [(f"G{plant}", q, cost) for q, cost in np.c_[quantities, costs.round(4)].tolist()]
     return points
 
 
@@ -52,12 +52,13 @@ def save(points: list[Point], path: Path) -> None:
 
 def measured(points: list[Point], copies: int, path: Path, step: float) -> list[str]:
     """A row of the table, for `copies` of each plant making 60% of their capacity."""
-    save([(f"{name}-{copy}", *rest) for copy in range(copies) for name, *rest in points], path)
+    fleet = [(f"{name}-{copy}", q, cost) for copy in range(copies) for name, q, cost in points]
+    save(fleet, path)
     capacities = {name: quantity for name, quantity, _ in sorted(points)}
     total = round(0.6 * copies * sum(capacities.values()))
     job = partial(load_with_notes, path, total, step=step, interpolate=True, allow_off=True)
     space = job()[0].space
-    counts = (len(space.names), copies * len(points), space._limits.first_cell[-1])
+    counts = (len(space.names), len(fleet), space._limits.first_cell[-1])
     return [
         f"{path.suffix}, step {step:g}",
         f"{copies}x",
