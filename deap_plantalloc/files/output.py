@@ -63,6 +63,16 @@ def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[FilePath])
     return None
 
 
+def make_folder(path: FilePath) -> Path:
+    """The folder at `path`, made if it is not there."""
+    folder = Path(os.path.expanduser(path))
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except (OSError, ValueError) as error:
+        raise _cannot_write(path, failure_text(error)) from None
+    return folder
+
+
 def write_atomically(path: FilePath, data: bytes) -> None:
     """Write `data` so that `path` holds either all of it or what it held before."""
     real = Path(os.path.realpath(path))  # replace what a link points to, not the link

@@ -50,7 +50,7 @@ class Grid:
                 f"{described} is {steps:.3g} steps of {self.text(1)}, and the limit is "
                 f"{MAX_STEPS:.0e}. {self.coarser(steps / MAX_STEPS, total)}"
             )
-        if not self.holds(total):
+        if not self.holds(total) or 0 < steps < 0.5:
             raise InputError(
                 f"{described} is not a multiple of the step, {self.text(1)}. The nearest "
                 f"multiples are {self.text(math.floor(steps))} and {self.text(math.ceil(steps))}; "

@@ -1,7 +1,7 @@
 """A cost that is a black box: one function of the whole allocation."""
 
 import reprlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 from deap_plantalloc.model.arrays import Floats, Ints
 from deap_plantalloc.model.errors import InputError
 from deap_plantalloc.model.grid import Grid
-from deap_plantalloc.model.tables import as_losses
+from deap_plantalloc.model.tables import MAX_COST, as_losses
 
 
 @dataclass(frozen=True)
@@ -24,23 +24,27 @@ class Objective:
 
     def __call__(self, rows: Ints) -> Floats:
         """One value to minimise for each row."""
-        quantities = self.grid.floats(rows)
-        if self.vectorized:
-            wanted = f"one number for each of the {len(rows)} rows"
-            costs = _numbers(self.function(quantities), [(len(rows),), (len(rows), 1)], wanted)
-        else:
-            costs = np.array([_one_number(self.function(row)) for row in quantities])
+        if not self.vectorized:
+            return np.fromiter(self.one_by_one(rows), dtype=np.float64)
+        returned = self.function(self.grid.floats(rows))
+        wanted = f"one number for each of the {len(rows)} rows"
+        return self._checked(_numbers(returned, [(len(rows),), (len(rows), 1)], wanted), rows)
 
+    def one_by_one(self, rows: Ints) -> Iterator[float]:
+        """The same, lazily, for a function that is not vectorized."""
+        for index, quantities in enumerate(self.grid.floats(rows)):
+            cost = self.function(quantities)
+            if isinstance(cost, float) and abs(cost) <= MAX_COST:
+                yield -float(cost) if self.maximize else float(cost)
+            else:
+                costs = _numbers(cost, [(), (1,)], "one number")  # DEAP's 1-tuple will do
+                yield float(self._checked(costs, rows[index : index + 1])[0])
+
+    def _checked(self, costs: Floats, rows: Ints) -> Floats:
         def describe(row: int) -> str:
             return f"the objective at {reprlib.repr(self.grid.quantities(rows[row]).tolist())}"
 
         return as_losses(costs, self.maximize, describe)
-
-
-def _one_number(returned: Any) -> float:
-    if isinstance(returned, float):
-        return returned
-    return float(_numbers(returned, [(), (1,)], "one number")[0])  # DEAP's 1-tuple will do
 
 
 def _numbers(returned: Any, shapes: list[tuple[int, ...]], wanted: str) -> Floats:

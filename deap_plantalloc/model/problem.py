@@ -142,10 +142,8 @@ class Problem:
         Raises:
             InputError: `allocation` is not one number a plant.
         """
-        if not self.space._grid.holds(self.space._numbers(allocation)).all():
-            return False
-        steps = self.space._steps(allocation)
-        return bool(self.space._limits.contains(steps)) and math.isfinite(self._cost(steps))
+        steps = self.space._feasible_steps(allocation)
+        return steps is not None and math.isfinite(self._cost(steps))
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""

@@ -159,6 +159,13 @@ class Space:
             )
         return np.clip(self._grid.steps(quantities), -1, 4 * MAX_STEPS).astype(np.int64)
 
+    def _feasible_steps(self, allocation: ArrayLike) -> Ints | None:
+        """`allocation` in steps, if it is in this space."""
+        if not self._grid.holds(self._numbers(allocation)).all():
+            return None
+        steps = self._steps(allocation)
+        return steps if self._limits.contains(steps) else None
+
     def _breach(self, steps: Ints) -> str | None:
         """How `steps` breaks a plant's limits or the total, if it does. Holes do not count."""
         limits, text = self._limits, self._grid.text

@@ -1,0 +1,31 @@
+"""What the benchmarks share: timing, memory and tables."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from deap_plantalloc.model.text import markdown_table
+
+
+def best_time(job: Callable[[], Any], repeats: int = 3) -> float:
+    """The shortest of several runs, in seconds."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        job()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def peak_megabytes(job: Callable[[], Any]) -> float:
+    """The most that `job` allocates at once, NumPy's arrays included."""
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def show(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
+    print(f"\n## {title}\n\n{markdown_table(header, rows, labels)}", flush=True)

@@ -1,0 +1,144 @@
+"""The paper's baseline: each plant's steps in binary, and a penalty for missing the total.
+
+The kernels hold each plant's bits as one integer.
+"""
+
+import random
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numba.cpython.unsafe.numbers import leading_zeros
+
+from deap_plantalloc.encodings import genes
+from deap_plantalloc.encodings.balance import balanced
+from deap_plantalloc.encodings.encoding import Encoding
+from deap_plantalloc.encodings.individuals import PenaltyIndividual
+from deap_plantalloc.model.arrays import Ints
+from deap_plantalloc.model.space import Space
+from deap_plantalloc.runtime.jit import kernel
+from deap_plantalloc.runtime.rng import below, new_rng, two_below
+
+_Individual = TypeVar("_Individual")
+
+
+def init_penalty(container: Callable[[list[int]], _Individual], space: Space) -> _Individual:
+    """An individual of uniform random bits.
+
+    Args:
+        container: The individual's type, such as `creator.Individual`.
+        space: The total and the limits.
+    """
+    return container(list(to_genes(random_steps(space, random), space)))
+
+
+def cx_penalty(ind1: Any, ind2: Any, space: Space) -> tuple[Any, Any]:
+    """Plain two-point crossover, in place. Returns both individuals.
+
+    Raises:
+        InputError: An individual is not a penalty chromosome of `space`.
+    """
+    first, second, limits = to_steps(ind1, space), to_steps(ind2, space), space._limits
+    cross(first, second, limits.low, limits.high, limits.total, new_rng(), first)
+    genes.write(ind1, to_genes(first, space))
+    genes.write(ind2, to_genes(second, space))
+    return ind1, ind2
+
+
+def mut_penalty(ind: Any, space: Space) -> tuple[Any]:
+    """Flip one bit, in place. Returns a 1-tuple.
+
+    Raises:
+        InputError: `ind` is not a penalty chromosome of `space`.
+    """
+    steps, limits = to_steps(ind, space), space._limits
+    mutate(steps, limits.low, limits.high, limits.total, new_rng())
+    genes.write(ind, to_genes(steps, space))
+    return (ind,)
+
+
+def repair_penalty(ind: Any, space: Space) -> tuple[Any]:
+    """Restore the limits and the total as `repair_counts` does, in place. Returns a 1-tuple.
+
+    The paper does not repair this encoding, and nothing here does unless asked.
+
+    Raises:
+        InputError: `ind` is not a penalty chromosome of `space`.
+    """
+    genes.write(ind, to_genes(balanced(to_steps(ind, space), space._limits), space))
+    return (ind,)
+
+
+def random_steps(space: Space, source: Any) -> Ints:
+    limits = genes.limits_of(space)
+    width = bits_a_plant(limits.total)
+    return np.array([source.getrandbits(width) for _ in range(limits.plants)], dtype=np.int64)
+
+
+def to_steps(individual: Any, space: Space) -> Ints:
+    limits = genes.limits_of(space)
+    bits = genes.read_bits(individual, limits.plants * bits_a_plant(limits.total), "penalty")
+    steps = np.empty(limits.plants, dtype=np.int64)
+    _pack(bits, steps)
+    return steps
+
+
+def to_genes(steps: Ints, space: Space) -> bytearray:
+    bits = bytearray(len(steps) * bits_a_plant(space._limits.total))
+    _unpack(steps, bits)
+    return bits
+
+
+@kernel
+def bits_a_plant(total: int) -> int:
+    """The bit length of the total. The paper's ceil(log2 Q) cannot hold a power of two."""
+    return int(64 - leading_zeros(total | 1))
+
+
+@kernel
+def _pack(bits: bytearray, steps: Ints) -> None:
+    width = len(bits) // len(steps)
+    for plant in range(len(steps)):
+        value = 0
+        for bit in range(width):
+            value |= bits[plant * width + bit] << bit
+        steps[plant] = value
+
+
+@kernel
+def _unpack(steps: Ints, bits: bytearray) -> None:
+    width = len(bits) // len(steps)
+    for plant in range(len(steps)):
+        for bit in range(width):
+            bits[plant * width + bit] = (steps[plant] >> bit) & 1
+
+
+@kernel
+def cross(
+    first: Ints, second: Ints, low: Ints, high: Ints, total: int, rng: Ints, scratch: Ints
+) -> None:
+    width = bits_a_plant(total)
+    cut, other_cut = two_below(rng, width * len(first) + 1)
+    for plant in range(len(first)):
+        below_cut = (1 << min(max(cut - plant * width, 0), width)) - 1
+        below_other = (1 << min(max(other_cut - plant * width, 0), width)) - 1
+        exchanged = (first[plant] ^ second[plant]) & (below_cut ^ below_other)
+        first[plant] ^= exchanged
+        second[plant] ^= exchanged
+
+
+@kernel
+def mutate(steps: Ints, low: Ints, high: Ints, total: int, rng: Ints) -> None:
+    steps[below(rng, len(steps))] ^= 1 << below(rng, bits_a_plant(total))
+
+
+ENCODING = Encoding(
+    individual=PenaltyIndividual,
+    init=init_penalty,
+    mate=cx_penalty,
+    mutate=mut_penalty,
+    repair=repair_penalty,
+    to_steps=to_steps,
+    to_genes=to_genes,
+    keeps_limits=False,
+)

@@ -1,0 +1,88 @@
+"""Roulette selection that is right for costs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from deap_plantalloc.model import checks
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.model.errors import InputError
+from deap_plantalloc.runtime.jit import kernel
+from deap_plantalloc.runtime.rng import new_rng, uniform
+
+SCALINGS = ("auto", "inverse", "window")
+_INVERSE, _WINDOW = SCALINGS.index("inverse"), SCALINGS.index("window")
+
+
+def sel_roulette(individuals: Sequence[Any], k: int, scaling: str = "auto") -> list[Any]:
+    """Choose `k` individuals, with replacement, better ones more often.
+
+    DEAP's own `selRoulette` favours the dearest individual when minimising. This one reads the
+    first objective and its weight's sign, and passes over infinite costs.
+
+    Args:
+        individuals: Evaluated individuals.
+        k: How many to choose.
+        scaling: "inverse" weighs by 1/cost, and "window" by the distance from the worst.
+            "auto" is "inverse" while all costs are positive and minimised, else "window".
+
+    Raises:
+        InputError: A fitness is missing or NaN, or "inverse" does not apply.
+    """
+    picks = np.empty(checks.whole(k, "k"), dtype=np.int64)
+    if not len(picks):
+        return []
+    try:
+        losses = -np.array([each.fitness.wvalues[0] for each in individuals], dtype=np.float64)
+        maximize = individuals[0].fitness.weights[0] > 0
+    except (AttributeError, IndexError):
+        raise InputError("individuals must be a list of evaluated individuals") from None
+    if np.isnan(losses).any():
+        raise InputError(f"individual {np.isnan(losses).argmax()} has a fitness of NaN")
+    code = scaling_code(scaling, maximize)
+    spin(losses, code, new_rng(), picks, np.empty(len(losses) + len(picks)))
+    return [individuals[pick] for pick in picks.tolist()]
+
+
+def scaling_code(scaling: str, maximize: bool) -> int:
+    """The scaling as `spin` takes it."""
+    code = SCALINGS.index(checks.choice(scaling, "scaling", SCALINGS))
+    if maximize and code == _INVERSE:
+        raise InputError('scaling="inverse" is for minimising. Use "window"')
+    return _WINDOW if maximize else code
+
+
+@kernel
+def spin(losses: Floats, scaling: int, rng: Ints, picks: Ints, scratch: Floats) -> None:
+    """Fill `picks` with indices into `losses`. `scratch` is as long as both together."""
+    wheel, balls = scratch[: len(losses)], scratch[len(losses) :]
+    _lay_out_wheel(losses, scaling, wheel)
+    for pick in range(len(picks)):
+        balls[pick], picks[pick] = uniform(rng) * wheel[-1], 0
+    # All binary searches advance together, so the processor has no branch to guess.
+    width = len(wheel)
+    while width > 1:
+        half = width >> 1
+        for pick in range(len(picks)):
+            picks[pick] += half & -np.int64(wheel[np.uint64(picks[pick] + half - 1)] <= balls[pick])
+        width -= half
+
+
+@kernel
+def _lay_out_wheel(losses: Floats, scaling: int, wheel: Floats) -> None:
+    best, worst = np.inf, -np.inf
+    for loss in losses:
+        best, worst = min(best, loss), max(worst, loss if loss < np.inf else worst)
+    if scaling == _INVERSE and best <= 0:
+        raise InputError('scaling="inverse" needs costs above zero. Use "window"')
+    edge = 0.0
+    for index in range(len(losses)):
+        loss = losses[index]
+        if best >= worst:  # all equal, or all rejected
+            edge += loss == best
+        elif scaling != _WINDOW and best > 0:
+            edge += best / loss
+        else:
+            edge += max(worst - loss, 0.0)
+        wheel[index] = edge

@@ -1,0 +1,127 @@
+"""A ready DEAP toolbox for a problem."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from deap import base, tools
+from numpy.typing import ArrayLike
+
+from deap_plantalloc.encodings import counts, delimiter, genes, penalty
+from deap_plantalloc.encodings.encoding import Encoding
+from deap_plantalloc.encodings.evaluator import Evaluator
+from deap_plantalloc.encodings.individuals import clone
+from deap_plantalloc.encodings.repaired import repaired
+from deap_plantalloc.encodings.selection import scaling_code, sel_roulette
+from deap_plantalloc.model import checks
+from deap_plantalloc.model.arrays import Quantities
+from deap_plantalloc.model.errors import InputError
+from deap_plantalloc.model.problem import Problem, require_problem
+from deap_plantalloc.model.space import Space
+from deap_plantalloc.runtime.workers import Workers
+
+ENCODINGS = {
+    "delimiter": delimiter.ENCODING,
+    "penalty": penalty.ENCODING,
+    "counts": counts.ENCODING,
+}
+
+
+def make_toolbox(
+    problem: Problem,
+    encoding: str = "delimiter",
+    *,
+    scaling: str | None = None,
+    penalty_weight: float | None = None,
+    repair: bool = False,
+) -> Any:
+    """A plain `deap.base.Toolbox` for `problem`.
+
+    It has `individual`, `population`, `evaluate`, `mate`, `mutate`, `repair`, `select`, `clone`,
+    `map`, `decode` (individual to allocation) and `encode` (the reverse). `toolbox.problem` tells
+    `evolve` what is feasible.
+
+    Args:
+        problem: What to solve.
+        encoding: "delimiter", "penalty" or "counts".
+        scaling: Select by `tools.sel_roulette` with this scaling. The default is "auto" for the
+            paper's two encodings, and tournaments for "counts".
+        penalty_weight: The cost of each step that is missing, in excess or not allowed. The
+            default is just high enough that no infeasible individual beats the optimum. For an
+            objective it can only be estimated, which takes 32 evaluations.
+        repair: Repair every new individual. Only "penalty" does not do so already.
+
+    Raises:
+        InputError: An argument is wrong.
+    """
+    space = require_problem(problem).space
+    chosen = _named(encoding)
+    evaluator = Evaluator(problem, chosen, penalty_weight)
+    container = partial(chosen.individual, maximize=problem.maximize)
+
+    toolbox = base.Toolbox()
+    toolbox.problem = problem
+    toolbox.register("individual", chosen.init, container, space)
+    toolbox.register("evaluate", evaluator.evaluate)
+    toolbox.register("mate", chosen.mate, space=space)
+    toolbox.register("mutate", chosen.mutate, space=space)
+    toolbox.register("repair", chosen.repair, space=space)
+    toolbox.register("clone", clone)
+    toolbox.register("map", evaluator.map, workers=Workers())
+    toolbox.register("decode", decode, space=space, encoding=encoding)
+    toolbox.register("encode", encode, space=space, encoding=encoding, container=container)
+    if scaling is None and chosen.tournament:
+        toolbox.register("select", tools.selTournament, tournsize=chosen.tournament)
+    else:
+        scaling_code(scaling or "auto", problem.maximize)
+        toolbox.register("select", sel_roulette, scaling=scaling or "auto")
+    if repair:
+        toolbox.decorate("mate", repaired(toolbox.repair))
+        toolbox.decorate("mutate", repaired(toolbox.repair))
+        toolbox.register("individual", _born_repaired, toolbox.individual, toolbox.repair)
+    toolbox.register("population", tools.initRepeat, list, toolbox.individual)
+    return toolbox
+
+
+def evaluator_of(toolbox: Any) -> Evaluator | None:
+    """The evaluator behind `toolbox.evaluate`, unless the user replaced or decorated it."""
+    owner = getattr(getattr(toolbox.evaluate, "func", None), "__self__", None)
+    return owner if isinstance(owner, Evaluator) else None
+
+
+def decode(ind: Any, space: Space, encoding: str) -> Quantities:
+    """The allocation that `ind` stands for: one quantity a plant, in your units.
+
+    A "penalty" individual's allocation need not be feasible.
+
+    Raises:
+        InputError: `ind` is not an individual of this `space` and `encoding`.
+    """
+    steps = _named(encoding).to_steps(ind, space)
+    return space._grid.quantities(steps)
+
+
+def encode(
+    allocation: ArrayLike, space: Space, encoding: str, container: Callable[[list[int]], Any] = list
+) -> Any:
+    """The individual of type `container` for `allocation`: one quantity a plant, in your units.
+
+    Raises:
+        InputError: The allocation is off the grid, or the encoding cannot hold it.
+    """
+    chosen = _named(encoding)
+    genes.limits_of(space)
+    steps = space._steps_within(allocation) if chosen.keeps_limits else space._steps(allocation)
+    encoded = genes.as_list(chosen.to_genes(steps, space))
+    for plant in np.flatnonzero(chosen.to_steps(encoded, space) != steps):
+        raise InputError(f"the quantity of plant {space.names[plant]!r} does not fit its genes")
+    return container(encoded)
+
+
+def _named(encoding: str) -> Encoding:
+    return ENCODINGS[checks.choice(encoding, "encoding", ENCODINGS)]
+
+
+def _born_repaired(individual: Any, repair: Any) -> Any:
+    return repair(individual())[0]

@@ -1,0 +1,1 @@
+"""Services with no knowledge of allocations: compilation, time, chance, workers, progress."""

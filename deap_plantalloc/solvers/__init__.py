@@ -1,0 +1,1 @@
+"""The methods, and `solve`, which chooses among them."""

@@ -1,0 +1,128 @@
+"""Dynamic programming over reduced costs, on a core of cells that grows until it holds a proof."""
+
+import numpy as np
+
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.model.errors import TooLargeError
+from deap_plantalloc.model.reachable import require_reachable
+from deap_plantalloc.model.result import Result
+from deap_plantalloc.model.space import Space
+from deap_plantalloc.solvers.exact.core import Stage, stages
+from deap_plantalloc.solvers.exact.relaxation import relax
+from deap_plantalloc.solvers.exact.states import Moves, least_costs
+from deap_plantalloc.solvers.request import Request
+from deap_plantalloc.solvers.run import Run
+
+MAX_STATES = 100_000_000  # of 16 bytes each
+_FIRST_CORE = 256
+_GROWTH = 4
+_ROUNDING = 2 * np.finfo(np.float64).eps
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+def solve(request: Request) -> Result:
+    """Prove the optimum, or give the best found if the time limit comes first."""
+    run, table = request.proof()
+    with run:
+        try:
+            _Search(run, table, request.problem.space).finish()
+        except _OutOfTime:
+            return run.result("time_limit")
+        return run.result("optimal")
+
+
+class _Search:
+    def __init__(self, run: Run, table: Floats, space: Space) -> None:
+        self._run, self._table, self._space, self._limits = run, table, space, space._limits
+        self._relaxation = relax(table, self._limits)
+        self._to_beat = np.inf  # a better allocation has a reduced cost below this
+
+    def finish(self) -> None:
+        reduced = self._relaxation.reduced
+        self._try_single_plants()
+        size, searched = self._limits.plants + _FIRST_CORE, 0.0
+        while searched < self._to_beat:
+            rivals = reduced[reduced < self._to_beat]
+            searched = self._to_beat
+            if len(rivals) > size:
+                rivals.partition(size)
+                searched = np.nextafter(rivals[size], np.inf)
+            self._search_below(searched)
+            size = _GROWTH * int((rivals < searched).sum())
+        if self._to_beat == np.inf:
+            require_reachable(self._limits, self._space._grid, thorough=True)
+
+    def _try_single_plants(self) -> None:
+        """A first allocation, in which one plant makes all that the base is missing."""
+        base, missing = self._relaxation.base, self._relaxation.missing
+        plants = (base + missing < self._limits.first_cell[1:]).nonzero()[0]
+        if len(plants):
+            cells = base.copy()
+            cells[plants[self._relaxation.reduced[base[plants] + missing].argmin()]] += missing
+            self._offer(cells)
+
+    def _search_below(self, gap: float) -> None:
+        """Find the best allocation whose reduced cost is below `gap`, if there is one."""
+        missing = self._relaxation.missing
+        cells = (self._relaxation.reduced < gap).nonzero()[0]
+        states = Moves(np.zeros(1, dtype=np.int64), np.zeros(1))
+        path: list[tuple[Moves, Stage]] = []
+        stored = 0
+        for stage in stages(self._relaxation, self._limits, cells):
+            self._heed()
+            self._require_room(stored + states.span + stage.moves.span)
+            path.append((states, stage))
+            stored += len(states.costs)
+            least = least_costs(states, stage.moves, gap, self._heed)
+            lowest = int(states.shifts[0] + stage.moves.shifts[0])
+            # With the later plants left at the base, this state is a whole allocation.
+            if 0 <= missing - lowest < len(least) and least[missing - lowest] < self._to_beat:
+                self._offer(self._traced(path))
+                gap = min(gap, self._to_beat)
+            states = _promising(least, lowest, missing, stage, gap)
+            if not len(states.costs):
+                return
+
+    def _traced(self, path: list[tuple[Moves, Stage]]) -> Ints:
+        cells, shift = self._relaxation.base.copy(), self._relaxation.missing
+        for states, (plant, moves, *_) in reversed(path):
+            move = moves.shifts[(states.cost_of(shift - moves.shifts) + moves.costs).argmin()]
+            cells[plant] += move
+            shift -= move
+        return cells
+
+    def _offer(self, cells: Ints) -> None:
+        losses = self._table[cells]
+        if (loss := float(losses.sum())) < np.inf:
+            self._run.offer(cells - self._limits.zero_cell, loss)
+            # Without this allowance, rounding noise would make every tie a rival to search.
+            noise = _ROUNDING * float(abs(losses - self._table[self._relaxation.base]).sum())
+            self._to_beat = float(self._relaxation.reduced[cells].sum()) - noise
+
+    def _heed(self) -> None:
+        if self._run.time_is_up():
+            raise _OutOfTime
+
+    def _require_room(self, states: int) -> None:
+        if states > MAX_STATES:
+            worst = self._limits.plants * (self._limits.free + 1)
+            raise TooLargeError(
+                f"the proof needs more than the limit of {MAX_STATES:,} states. "
+                + self._space._grid.coarser(max(2, worst / MAX_STATES), self._space.total)
+            )
+
+
+def _promising(least: Floats, lowest: int, missing: int, stage: Stage, gap: float) -> Moves:
+    """The states from which the later plants might meet the total below the gap."""
+    start = max(0, missing - stage.most_up - lowest)
+    stop = max(0, missing + stage.most_down - lowest + 1)
+    places = (least[start:stop] < gap).nonzero()[0] + start
+    costs, shifts = least[places], places + lowest
+    short = missing - shifts
+    # Where a rate is infinite, no state that needs it is within reach.
+    up, down = (rate if rate < np.inf else 0.0 for rate in (stage.rate_up, stage.rate_down))
+    kept = costs + np.maximum(short * up, short * -down) < gap
+    return Moves(shifts[kept], costs[kept])

@@ -1,0 +1,72 @@
+"""The paper's two genetic algorithms as methods of `solve`, on either engine."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from deap import tools
+from numpy.typing import ArrayLike
+
+from deap_plantalloc.encodings.selection import scaling_code
+from deap_plantalloc.encodings.toolbox import evaluator_of, make_toolbox
+from deap_plantalloc.model import checks
+from deap_plantalloc.model.errors import InputError
+from deap_plantalloc.model.result import Result
+from deap_plantalloc.runtime.workers import hired
+from deap_plantalloc.solvers import settings as defaults
+from deap_plantalloc.solvers.compiled import CompiledRun
+from deap_plantalloc.solvers.evolve import Callback, ToolboxLoop
+from deap_plantalloc.solvers.request import Request
+from deap_plantalloc.solvers.settings import Settings
+
+
+def solve(
+    request: Request,
+    *,
+    population_size: int = defaults.POPULATION_SIZE,
+    cxpb: float = defaults.CXPB,
+    mutpb: float = defaults.MUTPB,
+    elites: int = defaults.ELITES,
+    scaling: str = "auto",
+    penalty_weight: float | None = None,
+    repair: bool = False,
+    initial: Iterable[ArrayLike] | None = None,
+    hall_of_fame_size: int = defaults.HALL_OF_FAME_SIZE,
+    stats: Any = None,
+    callback: Callback | None = None,
+) -> Result:
+    """Run the encoding that the method is named after."""
+    problem = request.problem
+    settings = Settings.of(population_size, cxpb, mutpb, elites)
+    hall_size = checks.whole(hall_of_fame_size, "hall_of_fame_size", least=1)
+    start = request.starting_steps(initial, most=settings.population_size)
+    toolbox = make_toolbox(
+        problem, request.method, scaling=scaling, penalty_weight=penalty_weight, repair=repair
+    )
+    evaluator = evaluator_of(toolbox)
+    assert evaluator is not None
+    needs_toolbox = {
+        "an objective in Python": problem._table is None,
+        "repair": repair,
+        "stats": stats is not None,
+        "a callback": callback is not None,
+    }
+    obstacles = [obstacle for obstacle, present in needs_toolbox.items() if present]
+    if request.engine == "compiled" and obstacles:
+        raise InputError(f'the compiled loop cannot run with {obstacles[0]}. Use engine="deap"')
+    compiled = request.engine != "deap" and not obstacles
+    spent = evaluator.evaluations_spent
+    stopping = request.stopping.for_paper(settings.population_size, spent, compiled=compiled)
+
+    if compiled:
+        with request.search("compiled", stopping) as run:
+            code = scaling_code(scaling, problem.maximize)
+            return CompiledRun(run, evaluator, settings, code, hall_size, start).finish()
+    with (
+        hired(request.n_jobs, request.scheduler) as workers,
+        request.search("deap", stopping) as run,
+    ):
+        toolbox.register("map", evaluator.map, workers=workers)
+        run.evaluations = spent
+        loop = ToolboxLoop(toolbox, run, settings, stats, tools.HallOfFame(hall_size))
+        population = [evaluator.encoding.individual_of(steps, problem) for steps in start]
+        return loop.finish(population, callback)

@@ -1,0 +1,61 @@
+"""A hall of fame in arrays, for loops that make no individuals until the end."""
+
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from deap_plantalloc.encodings.encoding import Encoding
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.model.problem import Problem
+from deap_plantalloc.runtime.jit import kernel
+
+
+class ArrayHall:
+    """The best distinct allocations, best first. Empty places have an infinite loss."""
+
+    def __init__(self, size: int, problem: Problem, encoding: Encoding) -> None:
+        self.steps = np.zeros((size, problem.space._limits.plants), dtype=np.int64)
+        self.losses = np.full(size, np.inf)
+        self._problem, self._encoding = problem, encoding
+
+    def for_deap(self) -> Any:
+        hall = tools.HallOfFame(len(self.losses))
+        # DEAP puts a newcomer ahead of its equals, so the first found goes in last.
+        for steps, loss in zip(self.steps[::-1], self.losses[::-1].tolist(), strict=True):
+            if loss < np.inf:
+                individual = self._encoding.individual_of(steps, self._problem)
+                individual.fitness.values = (self._problem._sign * loss,)
+                hall.insert(individual)
+        return hall
+
+
+@kernel
+def copy_row(source: Ints, target: Ints) -> None:
+    for plant in range(len(source)):
+        target[plant] = source[plant]
+
+
+@kernel
+def distance(first: Ints, second: Ints) -> int:
+    steps = 0
+    for plant in range(len(first)):
+        steps += abs(first[plant] - second[plant])
+    return steps
+
+
+@kernel
+def admit(steps: Ints, loss: float, hall_steps: Ints, hall_losses: Floats) -> None:
+    """Put a feasible allocation in the hall, if it is good enough and new."""
+    place = len(hall_losses) - 1
+    if not loss < hall_losses[place]:
+        return
+    for member in range(place):
+        if hall_losses[member] == loss and distance(hall_steps[member], steps) == 0:
+            return
+    while place > 0 and loss < hall_losses[place - 1]:
+        copy_row(hall_steps[place - 1], hall_steps[place])
+        hall_losses[place] = hall_losses[place - 1]
+        place -= 1
+    copy_row(steps, hall_steps[place])
+    hall_losses[place] = loss

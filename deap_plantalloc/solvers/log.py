@@ -1,0 +1,60 @@
+"""A search's logbook, thinned so that a long run stays small."""
+
+import math
+from typing import Any
+
+import numpy as np
+from deap import tools
+
+from deap_plantalloc.encodings import statistics
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.runtime.jit import kernel
+from deap_plantalloc.solvers.run import Run
+
+
+@kernel
+def next_logged(generation: int) -> int:
+    """The next generation that gets a row in any case: those of at most three significant digits.
+
+    So do the last one and every one that improves on the best.
+    """
+    stride = 1
+    while generation >= 1000 * stride:
+        stride *= 10
+    return (generation // stride + 1) * stride
+
+
+class Log:
+    """Rows of `gen`, `nevals` since the row before, the `best` feasible cost yet, and statistics."""
+
+    def __init__(self, sign: float, fields: list[str] | None = None) -> None:
+        self.book = tools.Logbook()
+        self.book.header = ["gen", "nevals", "best", *(fields or statistics.FIELDS)]
+        self.sign = sign
+        self._evaluations = 0
+
+    def record(self, generation: int, evaluations: int, best_loss: float, **figures: Any) -> None:
+        best = self.sign * best_loss if best_loss < math.inf else None
+        self.book.record(
+            gen=generation, nevals=evaluations - self._evaluations, best=best, **figures
+        )
+        self._evaluations = evaluations
+
+    def record_rows(self, efforts: Ints, best_losses: Floats, losses: Floats) -> None:
+        """Many rows at once: (generation, evaluations), the best loss, the population's losses."""
+        values = self.sign * losses
+        columns = [statistics.of_rows(values, field).tolist() for field in statistics.FIELDS]
+        rows = zip(efforts.tolist(), best_losses.tolist(), *columns, strict=True)
+        for (generation, evaluations), best_loss, *figures in rows:
+            self.record(
+                generation,
+                evaluations,
+                best_loss,
+                **dict(zip(statistics.FIELDS, figures, strict=True)),
+            )
+
+    def record_latest(self, run: Run, losses: Floats) -> None:
+        """Add a row for the run's latest generation, unless it has one."""
+        if not self.book or self.book[-1]["gen"] < run.generations:
+            efforts = np.array([[run.generations, run.evaluations]])
+            self.record_rows(efforts, np.array([run.best_loss]), losses[None])

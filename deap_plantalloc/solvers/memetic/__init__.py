@@ -1,0 +1,1 @@
+"""The strongest search, which sees nothing of a problem but its limits and objective values."""

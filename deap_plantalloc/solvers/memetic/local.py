@@ -1,0 +1,61 @@
+"""Local search by transfers of one size, from large down to single steps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.model.limits import Limits
+
+_CELLS_A_BATCH = 2_000_000
+
+
+def descend(
+    steps: Ints,
+    loss: float,
+    limits: Limits,
+    losses_of: Callable[[Ints], Floats],
+    rng: np.random.Generator,
+) -> tuple[Ints, float]:
+    """An allocation no worse than `steps`, and its loss."""
+    size = min(limits.free, int((limits.high - limits.low).max())) // 4 or 1
+    while size:
+        rows = _candidates(steps, size, limits, losses_of, rng)
+        losses = losses_of(rows) if len(rows) else np.array([np.inf])
+        if losses.min() < loss:
+            steps, loss = rows[losses.argmin()], float(losses.min())
+        else:
+            size //= 2
+    return steps, loss
+
+
+def _candidates(
+    steps: Ints,
+    size: int,
+    limits: Limits,
+    losses_of: Callable[[Ints], Floats],
+    rng: np.random.Generator,
+) -> Ints:
+    """Transfers from the plants that give most cheaply to those that take most cheaply.
+
+    Trying every taker against one giver, and every giver against one taker, ranks all the pairs
+    in 2T evaluations where trying each would take T squared. Then many pairs move at once.
+    """
+    most = max(2, _CELLS_A_BATCH // (2 * limits.plants))
+    takers = rng.permutation(limits.allows(steps + size).nonzero()[0])[:most]
+    givers = rng.permutation(limits.allows(steps - size).nonzero()[0])[:most]
+    if not len(takers) or not len(givers):
+        return np.empty((0, limits.plants), dtype=np.int64)
+    probes = np.tile(steps, (len(takers) + len(givers), 1))
+    rows = np.arange(len(probes))
+    probes[rows, np.append(takers, np.full(len(givers), takers[0]))] += size
+    probes[rows, np.append(np.full(len(takers), givers[0]), givers)] -= size
+    losses = losses_of(probes)
+    takers = takers[losses[: len(takers)].argsort(kind="stable")]
+    givers = givers[losses[len(takers) :].argsort(kind="stable")]
+    doublings = min(len(takers), len(givers)).bit_length()
+    moved = np.tile(steps, (doublings, 1))
+    for doubling, row in enumerate(moved):
+        row[takers[: 2**doubling]] += size
+        row[givers[: 2**doubling]] -= size
+    return np.vstack([probes[losses.argmin()], moved])

@@ -1,0 +1,58 @@
+"""What `solve` hands to a method."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from deap_plantalloc.model.arrays import Floats, Ints
+from deap_plantalloc.model.errors import InputError
+from deap_plantalloc.model.problem import Problem
+from deap_plantalloc.runtime.seeds import seed_or_drawn
+from deap_plantalloc.solvers.run import Run
+from deap_plantalloc.solvers.stopping import Stopping
+
+
+@dataclass(frozen=True)
+class Request:
+    """The arguments that all methods share."""
+
+    problem: Problem
+    method: str
+    seed: int | None
+    engine: str
+    stopping: Stopping
+    n_jobs: int
+    scheduler: str | None
+    progress: bool
+
+    def search(self, engine: str, stopping: Stopping) -> Run:
+        """Start the run of a method that draws random numbers."""
+        seed = seed_or_drawn(self.seed)
+        return Run(
+            self.problem, self.method, stopping, engine=engine, seed=seed, progress=self.progress
+        )
+
+    def proof(self) -> tuple[Run, Floats]:
+        """Start the run of a method that proves its answer from the cost table."""
+        if self.problem._table is None:
+            raise InputError(
+                f"method {self.method!r} needs costs that split by plant, and this problem has "
+                'one objective for the whole allocation. Use method="memetic"'
+            )
+        run = Run(self.problem, self.method, self.stopping, seed=self.seed, progress=self.progress)
+        return run, self.problem._table
+
+    def starting_steps(self, initial: Iterable[ArrayLike] | None, most: int | None) -> list[Ints]:
+        """The option `initial`: one allocation or several, each within the total and the limits."""
+        if initial is None:
+            return []
+        given = list(initial) if isinstance(initial, Iterable) else [initial]
+        allocations = [given] if given and np.ndim(given[0]) == 0 else given
+        if most is not None and len(allocations) > most:
+            raise InputError(f"initial has {len(allocations)} allocations, and {most} fit")
+        try:
+            return [self.problem.space._steps_within(np.array(each)) for each in allocations]
+        except InputError as error:
+            raise InputError(f"initial: {error}") from None

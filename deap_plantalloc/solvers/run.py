@@ -1,0 +1,134 @@
+"""The bookkeeping that every method shares: effort, the best so far, stopping, the result."""
+
+import math
+from collections.abc import Callable
+from types import TracebackType
+from typing import Any, Self
+
+from deap_plantalloc.model.arrays import Ints, Quantities
+from deap_plantalloc.model.errors import Interrupted
+from deap_plantalloc.model.problem import Problem
+from deap_plantalloc.model.result import Improvement, Result
+from deap_plantalloc.model.space import plant_names
+from deap_plantalloc.model.text import cost_text
+from deap_plantalloc.runtime.clock import Stopwatch
+from deap_plantalloc.runtime.progress import progress_bar
+from deap_plantalloc.solvers.stopping import Stopping
+
+
+class Run:
+    """One run of one method. As a context, it attaches the best so far to whatever is raised."""
+
+    def __init__(
+        self,
+        problem: Problem | None,
+        method: str,
+        stopping: Stopping,
+        *,
+        engine: str | None = None,
+        seed: int | None = None,
+        progress: bool = False,
+    ) -> None:
+        self.problem, self.stopping = problem, stopping
+        self.method, self.engine, self.seed = method, engine, seed
+        self.sign = problem._sign if problem else 1.0
+        self.generations = self.evaluations = self.last_improved = 0
+        self.history: list[Improvement] = []
+        self.logbook: Any = None
+        self.hall_of_fame: Any = None
+        self.loss_is_true_cost = True
+        # Called before each result is made, by methods that keep their records in arrays.
+        self.catch_up: Callable[[], None] = lambda: None
+        # One pair, so that Ctrl-C cannot come between an allocation and its loss.
+        self._best: tuple[float, Ints | Quantities | None] = (math.inf, None)
+        self._bar = progress_bar(method, "evaluations", None) if progress else None
+        self._stopwatch = Stopwatch()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: object, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if self._bar is not None:
+            self._bar.close()
+        if isinstance(error, KeyboardInterrupt):
+            raise Interrupted(self.result("interrupted")) from None
+        if isinstance(error, Exception):
+            result = vars(error)["result"] = self.result("error")
+            if result.cost is not None:
+                error.add_note(
+                    f"This error's .result is the best so far, {cost_text(result.cost)}."
+                )
+
+    @property
+    def best_loss(self) -> float:
+        return self._best[0]
+
+    def seconds(self) -> float:
+        return self._stopwatch.seconds()
+
+    def time_is_up(self) -> bool:
+        return self._stopwatch.seconds() >= self.stopping.time_limit
+
+    def offer(self, steps: Ints | Quantities, loss: float) -> bool:
+        """Keep a feasible allocation if it is the best so far."""
+        if not loss < self.best_loss:
+            return False
+        self.keep(steps, loss)
+        self.last_improved = self.generations
+        cost = self.sign * loss
+        self.history.append(Improvement(self.generations, self.evaluations, self.seconds(), cost))
+        return True
+
+    def keep(self, steps: Ints | Quantities, loss: float) -> None:
+        """Make this the best so far. With no problem, `steps` is the allocation itself."""
+        self._best = (loss, steps.copy())
+
+    def stop_reason(self, evaluations_needed: int = 1) -> str | None:
+        """Why the run must end now, if it must. Also draws the progress bar."""
+        if self._bar is not None:
+            if self.history:
+                self._bar.set_postfix_str(f"best {cost_text(self.history[-1].cost)}", refresh=False)
+            self._bar.update(self.evaluations - self._bar.n)
+        stopping = self.stopping
+        if self.best_loss <= stopping.target_loss(self.sign):
+            return "target"
+        if self.generations >= stopping.max_generations:
+            return "max_generations"
+        if self.evaluations + evaluations_needed > stopping.max_evaluations:
+            return "max_evaluations"
+        if self.generations - self.last_improved >= stopping.stall:
+            return "stall"
+        return "time_limit" if self.time_is_up() else None
+
+    def result(self, stop_reason: str) -> Result:
+        self.catch_up()
+        (loss, best), problem = self._best, self.problem
+        allocation, cost, plant_costs = best, None if best is None else self.sign * loss, None
+        if problem and best is not None:
+            allocation, plant_costs = (
+                problem.space._grid.quantities(best),
+                problem._plant_costs(best),
+            )
+            if plant_costs is not None or not self.loss_is_true_cost:
+                cost = problem._cost(best)
+        plants = 0 if best is None else len(best)
+        return Result(
+            allocation=allocation,
+            cost=None if cost is None else cost + 0.0,  # never a negative zero
+            optimal=stop_reason == "optimal",
+            plant_costs=plant_costs,
+            names=problem.space.names if problem else plant_names(None, plants),
+            method=self.method,
+            engine=self.engine,
+            seed=self.seed,
+            generations=self.generations,
+            evaluations=self.evaluations,
+            seconds=self.seconds(),
+            stop_reason=stop_reason,
+            history=tuple(self.history),
+            logbook=self.logbook,
+            hall_of_fame=self.hall_of_fame,
+            problem=problem,
+        )

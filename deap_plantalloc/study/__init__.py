@@ -1,0 +1,1 @@
+"""Many seeded trials: running them, storing them, and what they show."""

@@ -1,0 +1,155 @@
+"""What a study is to run: `compare`'s arguments, checked and labelled."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from deap_plantalloc.model import checks
+from deap_plantalloc.model.errors import InputError
+from deap_plantalloc.model.problem import Problem, require_problem
+from deap_plantalloc.model.result import Result
+from deap_plantalloc.runtime.seeds import seeded_globals
+from deap_plantalloc.solvers.solve import keywords_of, options_of, solve
+from deap_plantalloc.study import fingerprint
+from deap_plantalloc.study.trial import TrialKey
+
+Factory = Callable[[Problem], Any]
+Problems = Problem | Iterable[Problem] | Mapping[str, Problem]
+Methods = str | Factory | Iterable[str | Factory] | Mapping[str, str | Factory | Mapping[str, Any]]
+
+_SET_BY_THE_STUDY = ("seed", "problem")
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method of `solve`, or a toolbox factory for `evolve`, with its options."""
+
+    method: str | Factory
+    options: dict[str, Any]
+
+    def run(self, problem: Problem, seed: int) -> Result:
+        if isinstance(self.method, str):
+            return solve(problem, self.method, seed=seed, **self.options)
+        from deap_plantalloc.solvers.evolve import evolve
+
+        with seeded_globals(seed + 1):  # a factory may draw numbers too, but not the run's own
+            toolbox = self.method(problem)
+        return evolve(toolbox, problem=problem, seed=seed, **self.options)
+
+
+@dataclass(frozen=True)
+class Plan:
+    problems: dict[str, Problem]
+    methods: dict[str, Method]
+    trials: int
+    seed: int
+
+    @classmethod
+    def of(
+        cls, problems: Problems, methods: Methods, trials: int, seed: int, options: dict[str, Any]
+    ) -> "Plan":
+        return cls(
+            _labelled_problems(problems),
+            _labelled_methods(methods, options),
+            checks.whole(trials, "trials", least=1),
+            checks.whole(seed, "seed"),
+        )
+
+    def keys(self) -> list[TrialKey]:
+        """All first trials come first, so that a mistake in any method shows early."""
+        return [
+            TrialKey(problem, method, number)
+            for number in range(self.trials)
+            for problem in self.problems
+            for method in self.methods
+        ]
+
+    def seed_of(self, key: TrialKey) -> int:
+        return int(fingerprint.digest(self.seed, *key)[:12], 16)
+
+    def settings(self) -> dict[str, Any]:
+        """All that decides the results, as JSON values."""
+        return {
+            "problems": {
+                name: fingerprint.of_problem(each) for name, each in self.problems.items()
+            },
+            "methods": {
+                label: fingerprint.of_value({"method": each.method, **each.options})
+                for label, each in self.methods.items()
+            },
+            "trials": self.trials,
+            "seed": self.seed,
+        }
+
+
+def _labelled_problems(problems: Any) -> dict[str, Problem]:
+    if isinstance(problems, Mapping):
+        labelled = [(str(name), require_problem(each)) for name, each in problems.items()]
+    else:
+        is_one = isinstance(problems, str) or not isinstance(problems, Iterable)
+        given = [require_problem(each) for each in ([problems] if is_one else problems)]
+        uses = Counter(each.name for each in given)
+        labelled = [
+            (
+                each.name
+                if each.name and uses[each.name] == 1
+                else f"{each.name or 'problem'} {n}",
+                each,
+            )
+            for n, each in enumerate(given, 1)
+        ]
+    return _distinct(labelled, "problems")
+
+
+def _labelled_methods(methods: Any, shared: dict[str, Any]) -> dict[str, Method]:
+    if isinstance(methods, Mapping):
+        labelled = [(str(label), each) for label, each in methods.items()]
+    else:
+        given = (
+            [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods
+        )
+        labelled = [(_default_label(each), each) for each in given]
+    chosen, taken = {}, {}
+    for label, each in _distinct(labelled, "methods").items():
+        own = dict(each) if isinstance(each, Mapping) else {"method": each}
+        method = own.pop("method", label)
+        takes = _options_taken_by(method)
+        for name in own:
+            checks.choice(name, f"option for method {label!r}:", takes)
+        chosen[label] = Method(method, {n: v for n, v in shared.items() if n in takes} | own)
+        taken.update(dict.fromkeys(takes))
+    for name in shared:
+        checks.choice(name, "option", taken)
+    return chosen
+
+
+def _default_label(method: Any) -> str:
+    if isinstance(method, str):
+        return method
+    if not callable(method):
+        raise InputError(
+            f"a method must be a name or a toolbox factory, got {reprlib.repr(method)}. Options "
+            'need a label: methods={"light": {"method": "penalty", "penalty_weight": 5}}'
+        )
+    return str(getattr(method, "__name__", "toolbox"))
+
+
+def _options_taken_by(method: Any) -> list[str]:
+    if callable(method):
+        from deap_plantalloc.solvers.evolve import evolve
+
+        names = keywords_of(evolve)
+    else:
+        names = options_of(method)
+    return [name for name in names if name not in _SET_BY_THE_STUDY]
+
+
+def _distinct(labelled: list[tuple[str, Any]], what: str) -> dict[str, Any]:
+    if not labelled:
+        raise InputError(f"{what} is empty")
+    label, uses = Counter(label for label, _ in labelled).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{uses} {what} are called {label!r}. Label them in a dict")
+    return dict(labelled)

@@ -1,0 +1,50 @@
+"""One run of one method on one problem."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from deap_plantalloc.model.result import Improvement, Result
+
+EFFORTS = ("generations", "evaluations", "seconds")
+
+
+class TrialKey(NamedTuple):
+    problem: str
+    method: str
+    number: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A `Result`'s plain fields, under the labels that the study gave its problem and method."""
+
+    problem: str
+    method: str
+    number: int
+    seed: int
+    allocation: list[float] | None
+    cost: float | None
+    optimal: bool
+    engine: str | None
+    generations: int
+    evaluations: int
+    seconds: float
+    stop_reason: str
+    history: tuple[Improvement, ...]
+
+    @classmethod
+    def of(cls, key: TrialKey, result: Result) -> "Trial":
+        return cls.from_record({**result.to_dict(), **key._asdict(), "history": result.history})
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Trial":
+        values = {field.name: record[field.name] for field in fields(cls)}
+        return cls(**values | {"history": tuple(Improvement(*row) for row in record["history"])})
+
+    @property
+    def key(self) -> TrialKey:
+        return TrialKey(self.problem, self.method, self.number)
+
+    @property
+    def feasible(self) -> bool:
+        return self.cost is not None
