@@ -139,7 +139,7 @@ def randomise(steps: Ints, total: int, runs: Ints, first_run: Ints, rng: Ints, o
 
 @kernel
 def cross(first: Ints, second: Ints, runs: Ints, first_run: Ints, rng: Ints, order: Ints) -> None:
-    differing = _those_that_differ(first, second, order)
+    differing = order[: _gather_differing(first, second, order)]
     if len(differing) < 2:
         return
     exchanged, missing = _any_scale(len(differing) // 2, rng), 0
@@ -164,13 +164,14 @@ def cross(first: Ints, second: Ints, runs: Ints, first_run: Ints, rng: Ints, ord
 
 
 @kernel
-def _those_that_differ(first: Ints, second: Ints, order: Ints) -> Ints:
+def _gather_differing(first: Ints, second: Ints, order: Ints) -> int:
+    """Move the plants on which the parents differ to the front of `order`, and count them."""
     count = 0
     for place in range(len(order)):
         plant = order[place]
         order[place], order[count] = order[count], plant
         count += first[plant] != second[plant]
-    return order[:count]
+    return count
 
 
 @kernel

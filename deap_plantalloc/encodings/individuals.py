@@ -24,7 +24,7 @@ class Individual(list[int]):
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = list.__new__(type(self))
-        twin += self
+        twin.extend(self)
         fitness = self.fitness
         if len(self.__dict__) == len(fitness.__dict__) == 1:  # only genes and a fitness value
             twin.fitness = object.__new__(type(fitness))

@@ -102,10 +102,11 @@ class CompiledRun:
         if loop.hall_losses[0] < best_before:
             run.keep(loop.hall_steps[0], float(loop.hall_losses[0]))
             best = loop.log_best[:rows]
+            generations, times = zip(slice_start, self._slice_start, strict=True)
             for row in np.flatnonzero(best < np.append(best_before, best[:-1])):
                 generation, evaluations = loop.log_efforts[row].tolist()
                 # The kernel reads no clock, but its generations take equal times.
-                seconds = np.interp(generation, *zip(slice_start, self._slice_start, strict=True))
+                seconds = np.interp(generation, generations, times)
                 cost = run.sign * float(best[row])
                 run.history.append(Improvement(generation, evaluations, float(seconds), cost))
         if rows:

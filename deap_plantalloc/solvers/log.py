@@ -25,7 +25,7 @@ def next_logged(generation: int) -> int:
 
 
 class Log:
-    """Rows of `gen`, `nevals` since the row before, the `best` feasible cost yet, and statistics."""
+    """Rows of `gen`, `nevals` since the last row, the `best` feasible cost yet, and statistics."""
 
     def __init__(self, sign: float, fields: list[str] | None = None) -> None:
         self.book = tools.Logbook()

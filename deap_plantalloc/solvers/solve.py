@@ -14,7 +14,7 @@ from deap_plantalloc.model.result import Result
 from deap_plantalloc.solvers.request import Request
 from deap_plantalloc.solvers.stopping import Stopping
 
-# Each module has `solve(request, *, options)`. It is imported when needed: some load Numba or SciPy.
+# Each module has `solve(request, *, options)`. It loads when needed: some bring Numba or SciPy.
 _MODULES = {
     "delimiter": "genetic",
     "penalty": "genetic",

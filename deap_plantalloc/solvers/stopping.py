@@ -51,7 +51,7 @@ class Stopping:
         return min(limits) < math.inf
 
     def for_paper(self, population_size: int, spent: int, *, compiled: bool) -> "Stopping":
-        """These limits with the paper's stall by default; or a shorter one, if that takes minutes."""
+        """These limits, by default with the paper's stall, or less where that takes minutes."""
         if self.max_evaluations < population_size + spent:
             raise InputError(
                 f"max_evaluations is {self.max_evaluations}, and the first population alone "

@@ -20,7 +20,9 @@ def digest(*parts: Any) -> str:
     hashed = hashlib.sha256()
     for part in parts:
         hashed.update(
-            np.ascontiguousarray(part) if isinstance(part, np.ndarray) else ascii(part).encode()
+            np.ascontiguousarray(part).data
+            if isinstance(part, np.ndarray)
+            else ascii(part).encode()
         )
     return hashed.hexdigest()[:16]
 

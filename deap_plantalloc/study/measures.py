@@ -58,7 +58,7 @@ class Reference:
 
 
 def expected_effort(trials: Sequence[Trial], effort: str, arrivals: Floats) -> float:
-    """The expected running time: what all trials spent until they arrived or gave up, an arrival."""
+    """What all trials spent until they arrived or gave up, divided by the arrivals."""
     spent = np.minimum(arrivals, [getattr(trial, effort) for trial in trials])
     arrived = int(np.isfinite(arrivals).sum())
     return float(spent.sum()) / arrived if arrived else math.inf
@@ -69,4 +69,5 @@ def quantile(values: Floats, share: float) -> Floats:
     ordered, position = np.sort(values, axis=0), share * (len(values) - 1)
     under, over = ordered[math.floor(position)], ordered[math.ceil(position)]
     with np.errstate(invalid="ignore"):
-        return np.where(np.isinf(over), over, under + (position % 1) * (over - under))
+        between: Floats = under + (position % 1) * (over - under)
+    return np.where(np.isinf(over), over, between)

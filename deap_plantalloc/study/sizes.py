@@ -8,7 +8,7 @@ from deap_plantalloc.model import checks
 from deap_plantalloc.model.errors import InputError, TooLargeError
 from deap_plantalloc.model.space import Space
 
-_PAPER_ENCODINGS = ("delimiter", "penalty")
+PAPER_ENCODINGS = ("delimiter", "penalty")
 _MAX_COUNTED_STEPS = 5_000_000
 
 
@@ -26,7 +26,7 @@ def chromosome_length(total: int, plants: int, encoding: str) -> int:
         InputError: An argument is wrong.
     """
     total, plants = checks.whole(total, "total"), checks.whole(plants, "plants", least=1)
-    if checks.choice(encoding, "encoding", _PAPER_ENCODINGS) == "delimiter":
+    if checks.choice(encoding, "encoding", PAPER_ENCODINGS) == "delimiter":
         return total + plants - 1
     return max(total - 1, 0).bit_length() * plants
 

@@ -95,7 +95,7 @@ class Study:
             InputError: `measure` is none of these.
         """
         checks.choice(measure, "measure", ("cost", *EFFORTS))
-        rows = []
+        rows: list[Row] = []
         for problem, groups in self._groups.items():
             values = {method: self._measured(trials, measure) for method, trials in groups.items()}
             for first, second in combinations(groups, 2):

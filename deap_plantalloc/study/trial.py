@@ -39,7 +39,8 @@ class Trial:
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Trial":
         values = {field.name: record[field.name] for field in fields(cls)}
-        return cls(**values | {"history": tuple(Improvement(*row) for row in record["history"])})
+        values["history"] = tuple(Improvement(*row) for row in record["history"])
+        return cls(**values)
 
     @property
     def key(self) -> TrialKey:

@@ -113,7 +113,7 @@ class _Search:
         steps = np.vstack([*start, self._random((size or SMALLEST_POPULATION) - len(start))])
         losses = self._judge.losses(steps)
         more = self._random((size or pace.population_size()) - len(steps))
-        more_losses = self._judge.losses(more) if len(more) else []
+        more_losses = self._judge.losses(more) if len(more) else np.empty(0)
         return np.vstack([steps, more]), np.append(losses, more_losses)
 
     def _random(self, count: int) -> Ints:

@@ -1,0 +1,37 @@
+"""The `plantalloc` command: arguments in, text and files out."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+
+from deap_plantalloc.cli.console import Status, tell
+from deap_plantalloc.cli.parser import make_parser
+from deap_plantalloc.model.errors import InfeasibleError, InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or the process's. Returns its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console may not have every name's letters
+            stream.reconfigure(errors="backslashreplace")
+    arguments = make_parser().parse_args(argv)
+    try:
+        from deap_plantalloc.cli.commands import COMMANDS
+
+        status = COMMANDS[arguments.command](arguments)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        tell(f"error: {error}")
+        return Status.INFEASIBLE if isinstance(error, InfeasibleError) else Status.BAD_INPUT
+    except KeyboardInterrupt:
+        tell("interrupted")
+        return Status.INTERRUPTED
+    except BrokenPipeError:
+        # The reader has had enough. Without this, Python complains again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return Status.DONE
+    except (MemoryError, OSError) as error:
+        tell(f"error: {str(error) or 'out of memory'}")
+        return Status.BAD_INPUT

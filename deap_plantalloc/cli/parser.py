@@ -1,0 +1,104 @@
+"""The commands and their flags. An omitted flag is left out, so the library's default holds."""
+
+from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError
+from typing import Any
+
+from deap_plantalloc import __version__
+
+_SOURCE = "a CSV, TSV or .xlsx file, - for standard input, or a built-in's name"
+_METHODS = "exact, milp, memetic, delimiter or penalty"
+
+
+def make_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="plantalloc",
+        description="Split a total among plants at the least cost.",
+        epilog="Exit status: 0 done, 1 no feasible allocation, 2 bad input, 130 interrupted.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> ArgumentParser:
+        # Abbreviations are off because each would be a promise that a new flag could break.
+        texts: dict[str, Any] = {"help": summary, "description": summary.capitalize() + "."}
+        return commands.add_parser(name, argument_default=SUPPRESS, allow_abbrev=False, **texts)
+
+    solve = command("solve", "find the best allocation")
+    add: Any = solve.add_argument
+    add("source", metavar="SOURCE", help=_SOURCE)
+    add("--method", metavar="M", help=f"{_METHODS}; the default is exact where it fits")
+    add("--seed", type=int, metavar="N", help="repeat a search")
+    add("--json", action="store_true", default=False, help="print one JSON object")
+    add("--out", metavar="FILE", help="write the allocation as .csv, .json or .xlsx")
+    add("--plot", metavar="FILE", help="draw the result as .png, .svg or .pdf")
+    _add_problem_and_search_flags(solve)
+
+    compare = command("compare", "compare methods over many seeded trials")
+    add = compare.add_argument
+    add("sources", nargs="+", metavar="SOURCE", help=_SOURCE)
+    add("--methods", type=_names, metavar="A,B", help=f"of {_METHODS} (default: the last two)")
+    add("--trials", type=int, metavar="N", help="for each problem and method (default: 10)")
+    add("--seed", type=int, metavar="N", help="the study's seed (default: 0)")
+    add("--json", action="store_true", default=False, help="print the summary rows as JSON")
+    add("--out", metavar="DIR", help="keep the trials and plots here; run again to resume")
+    add("--plot", metavar="FILE", help="draw the convergence as .png, .svg or .pdf")
+    _add_worker_flags(compare, jobs=1)
+    _add_problem_and_search_flags(compare)
+
+    reproduce = command("reproduce", "repeat the paper's calculations and experiment")
+    add = reproduce.add_argument
+    add("--out", required=True, metavar="DIR", help="for the report; run again to resume")
+    add("--quick", action="store_true", help="fewer and shorter trials, to see the report's form")
+    _add_worker_flags(reproduce, jobs=-1)
+
+    examples = command("examples", "list the built-in problems, or print one as CSV")
+    examples.add_argument("name", nargs="?", default=None, metavar="NAME", help="the one to print")
+    return parser
+
+
+def _add_worker_flags(parser: ArgumentParser, jobs: int) -> None:
+    add = parser.add_argument
+    processes = f"worker processes; -1 for all cores (default: {jobs})"
+    add("--jobs", dest="n_jobs", type=int, default=jobs, metavar="N", help=processes)
+    add("--scheduler", metavar="ADDRESS", help="run on the workers of this Dask scheduler")
+
+
+def _add_problem_and_search_flags(parser: ArgumentParser) -> None:
+    add: Any = parser.add_argument_group("the problem").add_argument
+    add("--total", type=float, metavar="Q", help="what the plants must make between them")
+    add("--step", metavar="S", help="quantities are multiples of this: a number, or such as 1%%")
+    add("--interpolate", action="store_true", help="allow every step between the listed points")
+    add("--allow-off", action="store_true", help="let any plant make nothing at no cost")
+    add("--maximize", action="store_true", help="the costs are returns, to be made large")
+    add("--decimal", choices=(".", ","), metavar="MARK", help="the decimal point or comma")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook")
+    add("--encoding", metavar="NAME", help="the text encoding, where the guess is wrong")
+
+    add = parser.add_argument_group("stopping, at the first limit met").add_argument
+    add("--max-generations", type=_count, metavar="N", help="after the first population")
+    add("--max-evaluations", type=_count, metavar="N", help="never exceeded")
+    add("--time-limit", type=float, metavar="S", help="in seconds")
+    add("--stall", type=_count, metavar="N", help="generations without improvement")
+    add("--target", type=float, metavar="COST", help="stop at a cost this good")
+
+    add = parser.add_argument_group("searches; the last three are for the paper's two").add_argument
+    add("--engine", metavar="E", help="auto, compiled or deap")
+    add("--population-size", type=int, metavar="N", help="the paper's is 100")
+    add("--elites", type=int, metavar="N", help="how many pass on unchanged (default: 1)")
+    add("--scaling", metavar="HOW", help="the roulette's: auto, inverse or window")
+    add("--penalty-weight", type=float, metavar="W", help="the cost of each step out of place")
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def _count(text: str) -> int:
+    """A whole number, which may be written as 1e6."""
+    try:
+        if float(text).is_integer():
+            return int(float(text))
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"expected a whole number, got {text!r}")

@@ -1,0 +1,15 @@
+"""Plots. Each draws on `ax`, or on a new figure, and returns the Axes. None changes your style."""
+
+from deap_plantalloc.plotting.allocation import plot_allocation, plot_cost_curves
+from deap_plantalloc.plotting.chromosome import plot_chromosome
+from deap_plantalloc.plotting.convergence import plot_convergence
+from deap_plantalloc.plotting.effort import plot_effort, plot_success
+
+__all__ = [
+    "plot_allocation",
+    "plot_chromosome",
+    "plot_convergence",
+    "plot_cost_curves",
+    "plot_effort",
+    "plot_success",
+]

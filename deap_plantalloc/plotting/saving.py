@@ -1,0 +1,44 @@
+"""Figures for the command line and the report, made without a display and written atomically."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from deap_plantalloc.files.output import write_atomically
+from deap_plantalloc.model.result import Result
+from deap_plantalloc.plotting.allocation import plot_allocation, plot_cost_curves
+from deap_plantalloc.plotting.convergence import plot_convergence
+from deap_plantalloc.study.study import Study
+
+Panel = Callable[[Axes], object]
+
+
+def save_result(result: Result, path: Path) -> None:
+    """The allocation, beside a search's convergence or else the cost curves."""
+    beside = plot_convergence if result.engine else plot_cost_curves
+    save([partial(plot_allocation, result), partial(beside, result)], path, width=7)
+
+
+def save_study(study: Study, path: Path) -> None:
+    """The convergence on each problem."""
+    save([partial(plot_convergence, study, problem=name) for name in study.problems], path)
+
+
+def save(panels: Sequence[Panel], path: Path, columns: int = 2, width: float = 5.6) -> None:
+    """Draw the panels, each this many inches wide, in the format of the path's extension."""
+    columns = min(len(panels), columns)
+    rows = math.ceil(len(panels) / columns)
+    figure = Figure(figsize=(width * columns, 3.8 * rows), layout="constrained")
+    for place, draw in enumerate(panels, 1):
+        draw(figure.add_subplot(rows, columns, place))
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+        figure.savefig(data, format=path.suffix[1:].lower(), dpi=120)
+    write_atomically(path, data.getvalue())
