@@ -7,7 +7,8 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from deap_plantalloc import plotting, tools
+    import deap_plantalloc.plotting as plotting
+    import deap_plantalloc.tools as tools
     from deap_plantalloc.encodings.individuals import (
         CountsIndividual,
         DelimiterIndividual,

@@ -72,7 +72,7 @@ def clone(individual: Any) -> Any:
     """
     if isinstance(individual, Individual):
         return individual.__deepcopy__({})
-    if not isinstance(individual, list):
+    if not isinstance(individual, list) or type(individual) is list:
         return deepcopy(individual)  # DEAP's array types bring their own fast copy
     twin = list.__new__(type(individual))
     twin += individual

@@ -63,7 +63,8 @@ def evolve(
         callback: Called as `callback(generation, population)` after each generation, the first
             population included. A true result stops the run.
         problem: Decides what is feasible and what it costs. The default is `toolbox.problem`.
-            With neither, any finite fitness counts as feasible and is reported as the cost.
+            If `evaluate` is your own, each new best is costed once more, uncounted. With no
+            problem, any finite fitness counts as feasible and is reported as the cost.
 
     Raises:
         InputError: An argument is wrong, or a fitness is NaN.
@@ -97,8 +98,9 @@ class ToolboxLoop:
             halloffame = tools.HallOfFame(defaults.HALL_OF_FAME_SIZE, similar=_same_genes)
         run.logbook, run.hall_of_fame = self.log.book, halloffame
         evaluator = evaluator_of(toolbox)
-        run.loss_is_true_cost = evaluator is not None and evaluator.problem is run.problem
-        self._fittest = math.inf
+        self._fitness_is_cost = evaluator is not None and evaluator.problem is run.problem
+        self._fitness_sign = run.sign
+        self._fittest = self._fittest_feasible = math.inf
 
     def finish(self, start: list[Any], callback: Callback | None) -> Result:
         """Run to the end from `start`, topped up with random individuals."""
@@ -136,7 +138,9 @@ class ToolboxLoop:
                     "toolbox.encode makes one from an allocation"
                 )
             del individual.fitness.values
-        self.run.sign = self.log.sign = -math.copysign(1, population[0].fitness.weights[0])
+        self._fitness_sign = -math.copysign(1, population[0].fitness.weights[0])
+        if self.run.problem is None:
+            self.run.sign = self.log.sign = self._fitness_sign
 
     def _evaluated(self, population: list[Any]) -> list[Any]:
         """The population with fitnesses; less any that the time limit left without one."""
@@ -145,7 +149,7 @@ class ToolboxLoop:
         for individual, values in zip(new, toolbox.map(toolbox.evaluate, new), strict=True):
             individual.fitness.values = values
             run.evaluations += 1
-            self._consider(individual, run.sign * float(values[0]))
+            self._consider(individual, self._fitness_sign * float(values[0]))
             if run.time_is_up():
                 return [individual for individual in population if individual.fitness.valid]
         return population
@@ -156,11 +160,25 @@ class ToolboxLoop:
             raise InputError(f"toolbox.evaluate gave NaN for {reprlib.repr(individual)}")
         if loss < self._fittest:
             self._fittest, run.last_improved = loss, run.generations
-        if not loss < run.best_loss and not _has_room_for(hall, individual):
+        is_fitter = loss < self._fittest_feasible
+        if loss == math.inf or not (is_fitter or _has_room_for(hall, individual)):
             return
-        if loss < math.inf and (steps := self._feasible_steps(individual)) is not None:
-            run.offer(steps, loss)
-            hall.update([individual])
+        if (steps := self._feasible_steps(individual)) is None:
+            return
+        if is_fitter:
+            true_loss = self._true_loss(steps, loss)
+            if true_loss == math.inf:
+                return
+            self._fittest_feasible = loss
+            run.offer(steps, true_loss)
+        hall.update([individual])
+
+    def _true_loss(self, steps: Ints, loss: float) -> float:
+        """A user's own fitness may be anything, such as 1/cost, so the problem decides."""
+        problem = self.run.problem
+        if problem is None or self._fitness_is_cost:
+            return loss
+        return float(problem._losses(steps[None])[0])
 
     def _feasible_steps(self, individual: Any) -> Ints | Quantities | None:
         problem, decode = self.run.problem, getattr(self.toolbox, "decode", None)

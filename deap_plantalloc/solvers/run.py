@@ -36,7 +36,6 @@ class Run:
         self.history: list[Improvement] = []
         self.logbook: Any = None
         self.hall_of_fame: Any = None
-        self.loss_is_true_cost = True
         # Called before each result is made, by methods that keep their records in arrays.
         self.catch_up: Callable[[], None] = lambda: None
         # One pair, so that Ctrl-C cannot come between an allocation and its loss.
@@ -111,7 +110,7 @@ class Run:
                 problem.space._grid.quantities(best),
                 problem._plant_costs(best),
             )
-            if plant_costs is not None or not self.loss_is_true_cost:
+            if plant_costs is not None:
                 cost = problem._cost(best)
         plants = 0 if best is None else len(best)
         return Result(

@@ -60,8 +60,7 @@ def compare(
     """
     plan = Plan.of(problems, methods, trials, seed, options)
     folder, settings = None if out is None else Folder(out), plan.settings()
-    header = folder.open_for(settings) if folder else None
-    finished = list(folder.read_trials()) if folder else []
+    header, finished = folder.open_for(settings) if folder else (None, [])
     if folder:
         _require_same_objectives(plan, finished, folder)
     if header is None:

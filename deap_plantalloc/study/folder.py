@@ -28,19 +28,24 @@ class Folder:
         self._header = self.path / "study.json"
         self._trials = self.path / "trials"
         self._summary = self.path / "summary.csv"
+        self._is_claimed = False
 
-    def open_for(self, settings: dict[str, Any]) -> dict[str, Any] | None:
-        """Make sure that this study can be written here. Returns its header, if it was begun."""
-        header = None
+    def open_for(self, settings: dict[str, Any]) -> tuple[dict[str, Any] | None, list[Trial]]:
+        """Make sure that this study can be written here. Returns what there is of it."""
+        header, trials = None, []
         if self._header.exists():
-            header = self.read_header()
+            header, trials = self.read_header(), list(self.read_trials())
+            # A method that never finished a trial may be mended, as there is nothing to mix.
+            methods = header["settings"]["methods"]
+            for label in (methods.keys() & settings["methods"]) - {each.method for each in trials}:
+                methods[label] = settings["methods"][label]
             for difference in _differences(header["settings"], json.loads(json_text(settings))):
                 raise self.refusal(difference)
         elif self._summary.exists() or any(self._trials.glob("*.json")):
             raise self.refusal("it has results, but no study.json")
         make_folder(self._trials)
         check_output_path(self._summary, suffixes=[".csv"])
-        return header
+        return header, trials
 
     def refusal(self, difference: str) -> InputError:
         return InputError(
@@ -62,8 +67,9 @@ class Folder:
 
     def write_trial(self, trial: Trial, header: dict[str, Any]) -> None:
         # The first trial claims the folder, so a study that fails at once leaves it free.
-        if not self._header.exists():
+        if not self._is_claimed:
             write_atomically(self._header, json_text({"format": FORMAT, **header}).encode())
+            self._is_claimed = True
         record = {"format": FORMAT, **vars(trial)}
         write_atomically(self._path_of(trial), json.dumps(record, allow_nan=False).encode())
 

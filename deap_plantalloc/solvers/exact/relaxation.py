@@ -65,10 +65,10 @@ def _most_profitable(table: Floats, first: Ints, lengths: Ints, price: float) ->
     """For each range of cells, how far into it the loss less the revenue is least."""
     starts = offsets_of(lengths)
     starts, count = starts[:-1], starts[-1]
-    rises: Ints = np.arange(count)
+    rises = np.arange(count)
     rises -= starts.repeat(lengths)
     net = table.take(rises + first.repeat(lengths))
-    net -= table[first].repeat(lengths)
+    net -= np.minimum.reduceat(net, starts).repeat(lengths)  # keeps the cheap cells' digits
     net -= price * rises
     least = (net == np.minimum.reduceat(net, starts).repeat(lengths)).nonzero()[0]
-    return rises.take(least[least.searchsorted(starts)])
+    return np.asarray(least[least.searchsorted(starts)] - starts)

@@ -1,5 +1,7 @@
 """Dynamic programming over reduced costs, on a core of cells that grows until it holds a proof."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from deap_plantalloc.model.arrays import Floats, Ints
@@ -17,10 +19,20 @@ MAX_STATES = 100_000_000  # of 16 bytes each
 _FIRST_CORE = 256
 _GROWTH = 4
 _ROUNDING = 2 * np.finfo(np.float64).eps
+_DWARFS = 100  # reduced costs this many times the losses have lost digits that the losses have
 
 
 class _OutOfTime(Exception):
     pass
+
+
+class _Path:
+    """The programme's latest states, and those before each stage, to trace an allocation back."""
+
+    def __init__(self) -> None:
+        self.states = Moves(np.zeros(1, dtype=np.int64), np.zeros(1))
+        self.steps: list[tuple[Moves, Stage]] = []
+        self.stored = 0
 
 
 def solve(request: Request) -> Result:
@@ -39,6 +51,7 @@ class _Search:
         self._run, self._table, self._space, self._limits = run, table, space, space._limits
         self._relaxation = relax(table, self._limits)
         self._to_beat = np.inf  # a better allocation has a reduced cost below this
+        self._noise, self._noise_matters = 0.0, False
 
     def finish(self) -> None:
         reduced = self._relaxation.reduced
@@ -54,6 +67,8 @@ class _Search:
             size = _GROWTH * int((rivals < searched).sum())
         if self._to_beat == np.inf:
             require_reachable(self._limits, self._space._grid, thorough=True)
+        if self._noise_matters:
+            self._settle_near_ties()
 
     def _try_single_plants(self) -> None:
         """A first allocation, in which one plant makes all that the base is missing."""
@@ -66,29 +81,42 @@ class _Search:
 
     def _search_below(self, gap: float) -> None:
         """Find the best allocation whose reduced cost is below `gap`, if there is one."""
-        missing = self._relaxation.missing
-        cells = (self._relaxation.reduced < gap).nonzero()[0]
-        states = Moves(np.zeros(1, dtype=np.int64), np.zeros(1))
-        path: list[tuple[Moves, Stage]] = []
-        stored = 0
-        for stage in stages(self._relaxation, self._limits, cells):
-            self._heed()
-            self._require_room(stored + states.span + stage.moves.span)
-            path.append((states, stage))
-            stored += len(states.costs)
-            least = least_costs(states, stage.moves, gap, self._heed)
-            lowest = int(states.shifts[0] + stage.moves.shifts[0])
+        missing, path = self._relaxation.missing, _Path()
+        for stage in self._stages_below(gap):
+            least, lowest = self._extend(path, stage, gap)
             # With the later plants left at the base, this state is a whole allocation.
             if 0 <= missing - lowest < len(least) and least[missing - lowest] < self._to_beat:
                 self._offer(self._traced(path))
                 gap = min(gap, self._to_beat)
-            states = _promising(least, lowest, missing, stage, gap)
-            if not len(states.costs):
+            path.states = _promising(least, lowest, missing, stage, gap)
+            if not len(path.states.costs):
                 return
 
-    def _traced(self, path: list[tuple[Moves, Stage]]) -> Ints:
+    def _settle_near_ties(self) -> None:
+        """Choose by the losses themselves among cells that rounding kept from being told apart."""
+        base, missing, path = self._relaxation.base, self._relaxation.missing, _Path()
+        for stage in self._stages_below(self._to_beat + 16 * self._noise):
+            shifts = stage.moves.shifts
+            moves = Moves(shifts, self._table[base[stage.plant] + shifts])
+            stage = stage._replace(moves=moves, rate_up=0.0, rate_down=0.0)
+            path.states = _promising(*self._extend(path, stage, np.inf), missing, stage, np.inf)
+        self._offer(self._traced(path))
+
+    def _stages_below(self, gap: float) -> Iterator[Stage]:
+        return stages(self._relaxation, self._limits, (self._relaxation.reduced < gap).nonzero()[0])
+
+    def _extend(self, path: _Path, stage: Stage, gap: float) -> tuple[Floats, int]:
+        """The least cost of each shift with one more plant, and the lowest of those shifts."""
+        self._heed()
+        self._require_room(path.stored + path.states.span + stage.moves.span)
+        path.steps.append((path.states, stage))
+        path.stored += len(path.states.costs)
+        lowest = int(path.states.shifts[0] + stage.moves.shifts[0])
+        return least_costs(path.states, stage.moves, gap, self._heed), lowest
+
+    def _traced(self, path: _Path) -> Ints:
         cells, shift = self._relaxation.base.copy(), self._relaxation.missing
-        for states, (plant, moves, *_) in reversed(path):
+        for states, (plant, moves, *_) in reversed(path.steps):
             move = moves.shifts[(states.cost_of(shift - moves.shifts) + moves.costs).argmin()]
             cells[plant] += move
             shift -= move
@@ -98,9 +126,12 @@ class _Search:
         losses = self._table[cells]
         if (loss := float(losses.sum())) < np.inf:
             self._run.offer(cells - self._limits.zero_cell, loss)
+            reduced = float(self._relaxation.reduced[cells].sum())
+            magnitude = reduced + float(abs(losses - self._table[self._relaxation.base]).sum())
             # Without this allowance, rounding noise would make every tie a rival to search.
-            noise = _ROUNDING * float(abs(losses - self._table[self._relaxation.base]).sum())
-            self._to_beat = float(self._relaxation.reduced[cells].sum()) - noise
+            self._noise = _ROUNDING * magnitude
+            self._to_beat = reduced - self._noise
+            self._noise_matters = magnitude > _DWARFS * float(abs(losses).sum())
 
     def _heed(self) -> None:
         if self._run.time_is_up():

@@ -6,7 +6,7 @@ from deap_plantalloc.solvers.run import Run
 
 _LARGEST_POPULATION = 200
 SMALLEST_POPULATION = 8
-_EVALUATIONS_A_GENE = 15  # for each plant of each member, which is about what converging takes
+_EVALUATIONS_A_GENE = 10  # for each plant of each member, which is about what converging takes
 _CELLS_A_POPULATION = 4_000_000
 
 

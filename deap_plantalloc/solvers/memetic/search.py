@@ -27,7 +27,6 @@ from deap_plantalloc.solvers.settings import HALL_OF_FAME_SIZE
 
 _PATIENCE = 50  # generations without improvement that end an epoch; more in a long one
 _LOCAL_SHARE = 0.1  # of the evaluations
-_INJECT = 1
 
 
 def solve(
@@ -124,10 +123,8 @@ class _Search:
 
     def _polish_best(self, steps: Ints, losses: Floats) -> float:
         best, before = losses.argmin(), self._run.evaluations
-        row, loss = descend(
+        steps[best], losses[best] = descend(
             steps[best], losses[best], self._limits, self._judge.losses, self._local_rng
         )
         self._local_evaluations += self._run.evaluations - before
-        if _INJECT:
-            steps[best], losses[best] = row, loss
         return float(losses[best])

@@ -1,0 +1,144 @@
+import _thread
+import json
+import os
+import shutil
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from processes import PLANTALLOC, running
+
+from deap_plantalloc.cli import main
+
+SAMPLES = Path(__file__).parents[1] / "files" / "samples"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    shutil.copytree(SAMPLES, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def strict(text):
+    return json.loads(text, parse_constant=pytest.fail)
+
+
+def test_the_proved_optimum(run):
+    status, out, err = run("solve dispatch-40")
+    assert status == 0
+    assert "Total cost 121476.314: proved optimal." in out
+    assert "fixed costs are always paid" in err
+
+
+@pytest.mark.parametrize(
+    ("line", "cost", "allocation"),
+    [
+        ("wide.csv --total 120", 3495.5, [30, 40, 50, 0]),
+        ("long.csv --total 120 --method milp", 3495.5, [30, 40, 50, 0]),
+        ("plants.csv --total 260 --method memetic --seed 1", 10698.183, [41, 123, 0, 96]),
+        ("plants.csv --total 260 --allow-off", 8334.075, [0, 195, 65, 0]),
+    ],
+)
+def test_known_answers_as_json(run, line, cost, allocation):
+    result = strict(run(f"solve {line} --json")[1])
+    assert (round(result["cost"], 4), result["allocation"]) == (cost, allocation)
+    assert len(result["names"]) == 4
+
+
+def test_an_example_is_a_file_to_start_from(run):
+    assert "dispatch-13" in run("examples")[1]
+    Path("mine.csv").write_text(run("examples dispatch-13")[1])
+    result = strict(run("solve mine.csv --total 1800 --method delimiter --stall 1e3 --json")[1])
+    assert (result["engine"], sum(result["allocation"]), result["optimal"]) == (
+        "compiled",
+        1800,
+        False,
+    )
+
+
+@pytest.mark.parametrize("method", ["exact", "memetic --max-generations 5"])
+def test_files_are_written(run, method):
+    assert run(f"solve plants-8 --method {method} --out a.json --plot a.svg")[0] == 0
+    assert sum(strict(Path("a.json").read_text())["allocation"]) == 100
+    assert "<svg" in Path("a.svg").read_text()
+
+
+def test_compare(run):
+    line = (
+        "compare plants-8 plants-9 --trials 2 --max-generations 3 --methods exact,penalty --out s"
+    )
+    status, out, _ = run(line)
+    assert status == 0
+    assert "plants-9: proved optimum" in out
+    assert Path("s/convergence.png").exists()
+    assert [row["reached"] for row in strict(run(f"{line} --json")[1])] == [2, 0, 2, 0]
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("solve wide.csv --total 125", 1, "--interpolate"),
+        ("solve plants.csv --total 1e15", 1, "capacities add up to 560"),
+        ("solve plants.csv --total 260 --step 1e-12", 2, "would fit"),
+        ("solve wide.csv", 2, "--total"),
+        ("solve missing.csv --total 1", 2, "missing.csv"),
+        ("solve plants-8 --method exakt", 2, "Did you mean 'exact'"),
+        ("solve wide.csv --total 120 --out ./wide.csv", 2, "it is the input file"),
+        ("solve plants-8 --method delimiter --stall 1e12 --out no/a.csv", 2, "no folder"),
+        ("compare plants-8 --stall 1e12 --plot a.bmp", 2, "extension must be"),
+        ("compare plants-8 --stall 1e12 --out wide.csv", 2, "cannot write"),
+        ("examples plants-7", 2, "unknown example"),
+    ],
+)
+def test_errors_are_short_and_come_before_the_run(run, line, status, message):
+    outcome = run(line)
+    assert outcome[:2] == (status, "")
+    assert message in outcome[2].splitlines()[-1]
+
+
+def test_a_search_that_finds_nothing_exits_1(run):
+    line = "solve dispatch-40 --method penalty --max-generations 1 --json --out a.csv"
+    status, out, _ = run(line)
+    assert (status, strict(out)["allocation"], Path("a.csv").exists()) == (1, None, False)
+
+
+def test_ctrl_c_prints_the_best_so_far(run):
+    run("solve plants-8 --method delimiter --max-generations 1")  # compiled by now
+    threading.Timer(1, _thread.interrupt_main).start()
+    status, out, _ = run(
+        "solve plants-8 --method delimiter --stall 1e12 --time-limit 60 --out a.csv"
+    )
+    assert status == 130
+    assert "not proved optimal" in out
+    assert Path("a.csv").exists()
+
+
+def test_standard_input_and_a_console_that_is_not_utf_8():
+    done = subprocess.run(
+        [*PLANTALLOC, "solve", "-", "--total", "1"],
+        input="plant,max,linear\n東京,5,2\nŁódź,5,3\n".encode(),
+        env=os.environ | {"PYTHONIOENCODING": "ascii"},
+        capture_output=True,
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert rb"\u6771\u4eac" in done.stdout
+
+
+def test_a_closed_pipe_is_quiet_and_costs_no_file(tmp_path):
+    with running([*PLANTALLOC, "solve", "plants-8", "--out", tmp_path / "a.csv"]) as process:
+        process.stdout.close()
+        assert process.stderr.read() == f"plantalloc: wrote {tmp_path / 'a.csv'}\n"
+        assert process.wait() == 0
+
+
+@pytest.mark.parametrize(
+    "arguments", [["-c", "import deap_plantalloc"], [*PLANTALLOC[1:], "--help"]]
+)
+def test_starting_loads_nothing_heavy(arguments):
+    command = [sys.executable, "-X", "importtime", *arguments]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "deap_plantalloc" in imports
+    assert not any(name in imports for name in ("numba", "scipy", "matplotlib"))

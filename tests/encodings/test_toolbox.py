@@ -1,0 +1,112 @@
+"""Every encoding as DEAP sees it."""
+
+import multiprocessing
+import pickle
+import random
+
+import deap.tools
+import numpy as np
+import pytest
+from deap import algorithms
+from oracles import bowl, bowl_problem
+
+import deap_plantalloc as pa
+from deap_plantalloc import tools
+
+
+@pytest.fixture(params=["delimiter", "penalty", "counts"])
+def toolbox(request, plants_8):
+    return pa.make_toolbox(plants_8, request.param)
+
+
+def ea_simple(toolbox, **options):
+    random.seed(1)
+    return algorithms.eaSimple(
+        toolbox.population(n=20), toolbox, 0.9, 0.2, 8, verbose=False, **options
+    )
+
+
+@pytest.mark.parametrize("algorithm", [algorithms.eaMuPlusLambda, algorithms.eaMuCommaLambda])
+def test_deaps_algorithms_improve_a_population(toolbox, algorithm):
+    hall = deap.tools.HallOfFame(3)
+    _, logbook = algorithm(
+        toolbox.population(n=20), toolbox, 20, 60, 0.6, 0.3, 15, pa.make_statistics(), hall, False
+    )
+    assert hall[0].fitness.values == toolbox.evaluate(hall[0])
+    assert hall[0].fitness.values[0] < logbook[0]["min"]
+
+
+def test_multi_statistics(toolbox):
+    sizes = deap.tools.Statistics(len)
+    sizes.register("max", max)
+    stats = deap.tools.MultiStatistics(fitness=pa.make_statistics(), size=sizes)
+    last, logbook = ea_simple(toolbox, stats=stats)
+    costs = [individual.fitness.values[0] for individual in last]
+    row = logbook.chapters["fitness"][-1]
+    expected = [min(costs), np.mean(costs), max(costs), np.std(costs)]
+    assert [row[field] for field in ("min", "avg", "max", "std")] == pytest.approx(expected)
+
+
+def test_migration(toolbox):
+    islands = [ea_simple(toolbox)[0], toolbox.population(n=5)]
+    for individual in islands[1]:
+        individual.fitness.values = toolbox.evaluate(individual)
+    (best,) = deap.tools.selBest(islands[0], 1)
+    deap.tools.migRing(islands, 1, deap.tools.selBest)
+    assert best in islands[1]
+
+
+def test_toolbox_and_individuals_pickle(toolbox):
+    last, _ = ea_simple(toolbox)
+    copied, _ = ea_simple(pickle.loads(pickle.dumps(toolbox)))
+    assert copied == last
+    assert pickle.loads(pickle.dumps(last[0])).fitness.values == last[0].fitness.values
+
+
+def test_a_spawned_pool_gives_the_same_run(plants_8):
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        for encoding in ("delimiter", "penalty", "counts"):
+            toolbox = pa.make_toolbox(plants_8, encoding)
+            alone, _ = ea_simple(toolbox)
+            toolbox.register("map", pool.map)
+            assert ea_simple(toolbox)[0] == alone
+
+
+def test_a_clone_shares_nothing(toolbox):
+    original = toolbox.individual()
+    original.fitness.values, original.notes = (1.0,), ["kept"]
+    twin = toolbox.clone(original)
+    assert (twin, type(twin), twin.fitness.values) == (original, type(original), (1.0,))
+    twin[0] += 1
+    twin.notes.append("changed")
+    del twin.fitness.values
+    assert (twin != original, original.notes, original.fitness.values) == (True, ["kept"], (1.0,))
+
+
+def test_repaired_makes_stock_operators_keep_the_constraints(toolbox, plants_8):
+    toolbox.register("mate", deap.tools.cxTwoPoint)
+    toolbox.decorate("mate", tools.repaired(toolbox.repair))
+    for _ in range(50):
+        children = toolbox.mate(toolbox.individual(), toolbox.individual())
+        assert all(plants_8.is_feasible(toolbox.decode(child)) for child in children)
+
+
+def test_repair_on_request(plants_8):
+    toolbox = pa.make_toolbox(plants_8, "penalty", repair=True)
+    assert all(plants_8.is_feasible(toolbox.decode(each)) for each in ea_simple(toolbox)[0])
+
+
+def test_a_vectorized_objective_gets_a_generation_at_once():
+    batches = []
+    problem = bowl_problem(
+        lambda rows: batches.append(len(rows)) or list(map(bowl, rows)), vectorized=True
+    )
+    toolbox = pa.make_toolbox(problem, "counts")
+    last, logbook = ea_simple(toolbox)
+    assert batches == logbook.select("nevals")
+    assert last[0].fitness.values == (bowl(toolbox.decode(last[0])),)
+
+
+def test_a_misspelt_encoding(plants_8):
+    with pytest.raises(pa.InputError, match="Did you mean 'delimiter'"):
+        pa.make_toolbox(plants_8, "delimeter")

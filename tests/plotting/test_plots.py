@@ -1,0 +1,110 @@
+import io
+from math import inf
+
+import matplotlib
+import numpy as np
+import pytest
+from deap import algorithms
+from matplotlib.figure import Figure
+
+import deap_plantalloc as pa
+from deap_plantalloc import plotting
+
+NAMES = ["$x^$", "_hidden", "a\x00" + "long" * 30]
+PROBLEM = pa.Problem.from_tables([[0, 3, inf, 5], [0, 2, 9], [1, 2]], 4, names=NAMES)
+
+
+def line(ax, label):
+    (found,) = (each for each in ax.lines if each.get_label() == label)
+    return found
+
+
+@pytest.fixture(scope="module")
+def plots():
+    study = pa.compare({"$^$": PROBLEM}, {"$_^$": "penalty"}, trials=2, stall=5, progress=False)
+    result, individual = pa.solve(PROBLEM), pa.make_toolbox(PROBLEM).individual()
+    return {
+        "plot_convergence": [study],
+        "plot_success": [study],
+        "plot_effort": [study],
+        "plot_allocation": [result],
+        "plot_cost_curves": [result],
+        "plot_chromosome": [individual, PROBLEM.space],
+    }
+
+
+@pytest.mark.parametrize("name", plotting.__all__)
+def test_each_plot_takes_and_returns_axes_and_any_names(name, plots):
+    before, plot = dict(matplotlib.rcParams), getattr(plotting, name)
+    ax = Figure().add_subplot()
+    assert plot(*plots[name], ax=ax) is ax
+    plot(*plots[name]).figure.savefig(io.BytesIO())
+    assert dict(matplotlib.rcParams) == before
+
+
+@pytest.mark.parametrize("x", ["generations", "evaluations", "seconds"])
+def test_convergence_ends_at_the_median_and_marks_the_optimum(small_study, x):
+    ax = plotting.plot_convergence(small_study, problem="problem 2", x=x)
+    for row in small_study.summary()[2:]:
+        assert line(ax, row["method"]).get_ydata()[-1] == row["median"]
+    assert line(ax, "proved optimum").get_ydata()[0] == row["reference"]
+
+
+def test_a_method_keeps_its_colour(small_study):
+    axes = [plot(small_study) for plot in (plotting.plot_convergence, plotting.plot_success)]
+    axes += [plotting.plot_convergence(pa.solve(PROBLEM, "penalty", max_generations=3))]
+    assert len({line(ax, "penalty").get_color() for ax in axes}) == 1
+    assert line(axes[0], "penalty").get_color() != line(axes[0], "delimiter").get_color()
+
+
+@pytest.mark.parametrize("maximize", [False, True])
+def test_convergence_from_a_plain_logbook(maximize, plants_8):
+    toolbox = pa.make_toolbox(plants_8)
+    _, logbook = algorithms.eaSimple(
+        toolbox.population(n=10), toolbox, 1, 0.1, 20, pa.make_statistics(), verbose=False
+    )
+    ax = plotting.plot_convergence(logbook, x="evaluations", maximize=maximize)
+    column, best = ("max", np.maximum) if maximize else ("min", np.minimum)
+    assert ax.lines[0].get_ydata().tolist() == best.accumulate(logbook.select(column)).tolist()
+    assert ax.lines[0].get_xdata()[-1] == sum(logbook.select("nevals"))
+
+
+def test_success_ends_at_the_share_that_arrived(small_study):
+    ax = plotting.plot_success(small_study, within=0)
+    reached = sum(row["reached"] for row in small_study.summary() if row["method"] == "delimiter")
+    assert line(ax, "delimiter").get_ydata()[-1] == 100 * reached / 8
+
+
+def test_effort_shows_medians_and_counts_those_that_never_arrived(small_study):
+    ax, rows = plotting.plot_effort(small_study), small_study.summary()
+    medians = [row["generations_to_1_percent"] for row in rows if row["method"] == "delimiter"]
+    assert np.nan_to_num(line(ax, "delimiter").get_ydata(), nan=inf).tolist() == medians
+    never = sum(row["trials"] - row["within_1_percent"] for row in rows)
+    assert sum(int(text.get_text()) for text in ax.texts) == never
+
+
+def test_an_allocation_against_capacities():
+    capacity, quantity = plotting.plot_allocation(pa.solve(PROBLEM)).containers
+    assert (capacity.datavalues.tolist(), quantity.datavalues.tolist()) == ([3, 2, 1], [3, 0, 1])
+
+
+def test_a_cost_curve_breaks_at_a_hole():
+    ax = plotting.plot_cost_curves(pa.solve(PROBLEM))
+    np.testing.assert_equal(line(ax, r"\$x^\$").get_ydata(), [0, 3, np.nan, 5])
+    assert line(ax, "chosen").get_xydata().tolist() == [[3, 5], [0, 0], [1, 2]]
+
+
+def test_a_chromosome_shows_its_bits_over_its_plants():
+    ax = plotting.plot_chromosome([0, 0, 1, 1, 0], pa.Space(3, [3] * 3), encoding="delimiter")
+    assert "".join(text.get_text() for text in ax.texts) == "00110"
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["P1\n2", "P2\n0", "P3\n1"]
+
+
+def test_what_cannot_be_drawn_is_refused(small_study):
+    nothing = pa.solve(pa.Problem.from_objective(lambda x: inf, 1, capacities=[1]))
+    with pytest.raises(pa.InputError, match="found nothing feasible"):
+        plotting.plot_allocation(nothing)
+    with pytest.raises(pa.InputError, match="Did you mean 'generations'"):
+        plotting.plot_convergence(small_study, x="generation")
+    with pytest.raises(pa.InputError, match="must be a Study, a Result, or a logbook"):
+        plotting.plot_convergence([1, 2])

@@ -1,0 +1,74 @@
+"""The paper's two algorithms, on both engines."""
+
+import numpy as np
+import pytest
+from oracles import bowl_problem
+from scipy.stats import ks_2samp
+
+import deap_plantalloc as pa
+from deap_plantalloc.solvers import compiled
+
+METHODS = ["delimiter", "penalty"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "options", [{}, {"scaling": "window", "elites": 0, "cxpb": 0.6, "mutpb": 0.5}]
+)
+def test_the_engines_give_the_same_distribution(method, options, plants_8):
+    def outcomes(engine, seeds):
+        limits = {"population_size": 16, "max_generations": 12, **options}
+        runs = [pa.solve(plants_8, method, engine=engine, seed=seed, **limits) for seed in seeds]
+        return np.array([[run.logbook[-1][key] for key in ("min", "avg", "std")] for run in runs])
+
+    through_deap, in_kernels = outcomes("deap", range(200)), outcomes("compiled", range(200, 800))
+    assert ks_2samp(through_deap, in_kernels).pvalue.min() > 0.001
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_slicing_does_not_change_a_run(method, plants_8, monkeypatch):
+    whole = pa.solve(plants_8, method, seed=4, max_generations=300)
+    monkeypatch.setattr(compiled, "_GENES_A_SLICE", 5_000)
+    monkeypatch.setattr(compiled, "_LOGGED_LOSSES", 300)
+    sliced = pa.solve(plants_8, method, seed=4, max_generations=300)
+    assert sliced.logbook == whole.logbook
+    assert list(sliced.hall_of_fame) == list(whole.hall_of_fame)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "deap"])
+def test_an_elite_keeps_the_best_and_without_one_it_is_lost(engine, plants_8):
+    def rises(elites):
+        result = pa.solve(
+            plants_8, "delimiter", engine=engine, seed=1, max_generations=40, elites=elites
+        )
+        return (np.diff(result.logbook.select("min")) > 0).any()
+
+    assert (rises(1), rises(0)) == (False, True)
+
+
+def test_a_long_log_is_thinned_but_keeps_every_improvement(plants_8):
+    result = pa.solve(plants_8, "penalty", seed=1, max_generations=30_000, stall=None)
+    generations = result.logbook.select("gen")
+    assert len(generations) < 2_500
+    assert generations[-1] == 30_000
+    assert {moment.generation for moment in result.history} <= set(generations)
+    assert sum(result.logbook.select("nevals")) == result.evaluations
+
+
+def test_the_default_is_the_papers_stall(plants_8):
+    result = pa.solve(plants_8, "delimiter", seed=1)
+    assert result.engine == "compiled"
+    assert result.generations == result.history[-1].generation + 50_000
+
+
+@pytest.mark.parametrize("engine", ["compiled", "deap"])
+def test_too_light_a_penalty_gives_no_answer_rather_than_a_wrong_one(engine):
+    options = {"penalty_weight": 0, "max_generations": 10, "seed": 1, "engine": engine}
+    result = pa.solve(pa.load("dispatch-40"), "penalty", **options)
+    assert (result.feasible, result.cost, len(result.hall_of_fame)) == (False, None, 0)
+
+
+def test_an_objective_runs_through_the_toolbox():
+    assert pa.solve(bowl_problem(), "delimiter", max_generations=1).engine == "deap"
+    with pytest.raises(pa.InputError, match="cannot run with an objective"):
+        pa.solve(bowl_problem(), "delimiter", engine="compiled")

@@ -1,0 +1,96 @@
+import os
+from math import inf
+
+import numpy as np
+import pytest
+from oracles import allocations, bowl, bowl_problem, is_within, plain_programme
+
+import deap_plantalloc as pa
+from deap_plantalloc.solvers.memetic import memory
+
+
+def recording(calls):
+    return bowl_problem(lambda allocation: calls.append(tuple(allocation)) or bowl(allocation))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "deap"])
+@pytest.mark.parametrize("budget", [1, 7, 100, 3001])
+def test_every_evaluation_is_counted_new_and_within_the_limits(engine, budget):
+    calls = []
+    problem = recording(calls)
+    result = pa.solve(problem, seed=1, engine=engine, max_evaluations=budget)
+    assert (result.method, result.engine) == ("memetic", engine)
+    assert len(calls) == len(set(calls)) == result.evaluations == budget
+    assert sum(result.logbook.select("nevals")) == budget
+    assert all(is_within(call, problem.space) for call in calls)
+    costs = [bowl(np.array(call)) for call in calls]
+    assert result.cost == result.hall_of_fame[0].fitness.values[0] == min(costs)
+    assert result.history[-1].evaluations == costs.index(min(costs)) + 1
+
+
+def test_nothing_is_forgotten_as_the_memory_grows(monkeypatch):
+    monkeypatch.setattr(memory, "_FIRST_SLOTS", 2)
+    calls = []
+    pa.solve(recording(calls), seed=1, max_evaluations=3000)
+    assert len(set(calls)) == 3000
+
+
+def test_a_full_memory_starts_afresh(monkeypatch):
+    monkeypatch.setattr(memory, "_FIRST_SLOTS", 2)
+    monkeypatch.setattr(memory, "_MOST_SLOTS", 256)
+    assert pa.solve(bowl_problem(), seed=1, max_evaluations=3000).evaluations == 3000
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_finds_the_optimum_of_coupled_costs(seed):
+    rng = np.random.default_rng(seed)
+    pairs, own = rng.normal(size=(6, 6)), rng.uniform(0, 30, (6, 13))
+
+    def cost(rows):
+        congestion = np.maximum(rows[:, :3].sum(axis=1) - 12, 0) ** 2
+        separate = own[np.arange(6), rows.astype(int)].sum(axis=1)
+        return ((rows @ pairs) * rows).sum(axis=1) + congestion + separate
+
+    problem = pa.Problem.from_objective(cost, 32, capacities=[12] * 6, vectorized=True)
+    optimum = cost(np.array(allocations(32, [12] * 6))).min()
+    assert pa.solve(problem, seed=seed, max_evaluations=20_000).cost == pytest.approx(optimum)
+
+
+def test_the_defaults_solve_dispatch_13():
+    assert round(pa.solve(pa.load("dispatch-13"), "memetic", seed=0).cost, 4) == 17974.9287
+
+
+@pytest.mark.parametrize("knows_the_holes", [True, False])
+def test_plants_that_are_off_or_above_a_minimum(knows_the_holes):
+    rng, quantity = np.random.default_rng(0), np.arange(41)
+    rows = rng.uniform(20, 60, (20, 1)) + rng.uniform(5, 9, (20, 1)) * quantity
+    rows[:, 0], rows[:, 1:20] = 0, inf
+    problem = pa.Problem.from_tables(rows, 333)
+    if not knows_the_holes:
+        problem = pa.Problem.from_objective(
+            lambda x: rows[np.arange(20), x.astype(int)].sum(axis=1),
+            333,
+            capacities=[40] * 20,
+            vectorized=True,
+        )
+    result = pa.solve(problem, "memetic", seed=1, max_evaluations=30_000)
+    assert problem.is_feasible(result.allocation)
+    assert result.cost <= 1.002 * plain_programme(rows, 333)
+
+
+def test_a_small_space_is_exhausted_but_not_called_proved():
+    result = pa.solve(pa.Problem.from_objective(bowl, 6, capacities=[6] * 3), seed=1)
+    assert (result.stop_reason, result.evaluations, result.optimal) == ("exhausted", 28, False)
+
+
+def test_workers_give_the_same_run_in_other_processes():
+    parent = os.getpid()
+
+    def elsewhere(allocation):
+        assert os.getpid() != parent
+        return float((allocation**2 * np.arange(6)).sum())
+
+    here = bowl_problem(lambda allocation: float((allocation**2 * np.arange(6)).sum()))
+    alone = pa.solve(here, seed=2, max_evaluations=200)
+    shared = pa.solve(bowl_problem(elsewhere), seed=2, max_evaluations=200, n_jobs=2)
+    assert shared.logbook == alone.logbook

@@ -1,0 +1,106 @@
+import csv
+import json
+import os
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from oracles import bowl, bowl_problem
+from processes import PLANTALLOC, outcomes, running, trial_files, wait_until
+
+import deap_plantalloc as pa
+
+QUICK = {"trials": 2, "max_generations": 5, "progress": False}
+STORED = Path(__file__).parent / "stored"
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def test_a_study_reads_back_whole(plants_8, tmp_path):
+    study = pa.compare({"../../up": plants_8}, out=tmp_path / "a" / "b", **QUICK)
+    loaded = pa.Study.load(tmp_path / "a" / "b")
+    assert (loaded.trials, loaded.summary()) == (study.trials, study.summary())
+    assert loaded.versions["deap-plantalloc"] == pa.__version__
+    assert all(path.is_relative_to(tmp_path / "a" / "b") for path in contents(tmp_path))
+    with (tmp_path / "a" / "b" / "summary.csv").open(encoding="utf-8-sig") as file:
+        medians = [float(row["median"]) for row in csv.DictReader(file)]
+    assert medians == [row["median"] for row in study.summary()]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+def test_the_same_command_resumes(stop, plants_8, tmp_path):
+    flags = ["--trials", 6, "--max-generations", 20_000, "--out", tmp_path]
+    with running([*PLANTALLOC, "compare", "plants-8", *flags]) as process:
+        wait_until(lambda: len(trial_files(tmp_path)) >= 2)
+        os.kill(process.pid, stop)
+        assert process.wait() == (130 if stop == signal.SIGINT else -stop)
+    before = {path: path.read_bytes() for path in trial_files(tmp_path)}
+    assert len(before) < 12
+    options = {"trials": 6, "max_generations": 20_000, "progress": False}
+    resumed = pa.compare(plants_8, out=tmp_path, **options)
+    assert before.items() <= contents(tmp_path).items()
+    assert outcomes(resumed) == outcomes(pa.compare(plants_8, **options))
+
+
+def factory(scaling):
+    return lambda problem: pa.make_toolbox(problem, scaling=scaling)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"seed": 1}, "its seed is 0, not 1"),
+        ({"max_generations": 6}, "max_generations is 5, not 6"),
+        ({"methods": ["penalty"]}, "methods/own is only in it"),
+        ({"methods": {"own": factory("inverse")}}, "methods/own/method"),
+        ({"problems": {"p": pa.random_problem(6, 60)}}, "problems/p/digest"),
+        ({"problems": {"p": bowl_problem(lambda x: 2 * bowl(x))}}, "now costs"),
+    ],
+)
+def test_a_different_study_is_refused_untouched(change, message, tmp_path):
+    same = {"problems": {"p": bowl_problem()}, "methods": {"own": factory("window")}, **QUICK}
+    first = pa.compare(out=tmp_path, **same)
+    before = contents(tmp_path)
+    with pytest.raises(pa.InputError, match=f"holds a different study: .*{message}"):
+        pa.compare(out=tmp_path, **same | change)
+    assert contents(tmp_path) == before
+    assert pa.compare(out=tmp_path, **same).trials == first.trials
+
+
+def test_someone_elses_summary_is_not_overwritten(plants_8, tmp_path):
+    (tmp_path / "summary.csv").write_text("mine")
+    with pytest.raises(pa.InputError, match="has results, but no study"):
+        pa.compare(plants_8, out=tmp_path, **QUICK)
+
+
+def test_format_1_loads():
+    study = pa.Study.load(STORED / "format-1")
+    with (STORED / "format-1" / "summary.csv").open(encoding="utf-8-sig") as file:
+        stored_rows = list(csv.DictReader(file))
+    assert len(study.trials) == 8
+    for stored, row in zip(stored_rows, study.summary(), strict=True):
+        assert stored == {key: str(row[key]) for key in stored}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('{"format": 1, "pro', "is damaged"),
+        ("[]", "is damaged"),
+        (json.dumps({"format": 2}), "Upgrade"),
+    ],
+)
+def test_a_bad_file_is_named(text, message, tmp_path):
+    shutil.copytree(STORED / "format-1", tmp_path, dirs_exist_ok=True)
+    path = trial_files(tmp_path)[0]
+    path.write_text(text)
+    with pytest.raises(pa.InputError, match=f"{path.name} .*{message}"):
+        pa.Study.load(tmp_path)
+
+
+def test_a_folder_with_no_study(tmp_path):
+    with pytest.raises(pa.InputError, match="holds no study"):
+        pa.Study.load(tmp_path)
