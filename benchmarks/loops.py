@@ -1,8 +1,11 @@
 """Generations a second of the paper's two algorithms, against stock DEAP."""
 
 import random
+from collections.abc import Callable, Collection
+from functools import partial
 from typing import Any
 
+import numpy as np
 from common import best_time, peak_megabytes, show
 from deap import algorithms
 from stock_deap import penalty_toolbox
@@ -13,37 +16,45 @@ from deap_plantalloc.examples.generator import random_costs
 ENCODINGS = ("delimiter", "penalty")
 
 
-def under_ea_simple(toolbox: Any, generations: int = 200) -> float:
-    def job() -> None:
-        random.seed(1)
-        algorithms.eaSimple(
-            toolbox.population(n=100), toolbox, 1.0, 0.1, generations, verbose=False
-        )
+def medians_in_turns(timers: Collection[Callable[[], float]], rounds: int = 15) -> list[float]:
+    """Taking turns, so that a change in the machine's speed meets all alike."""
+    return np.median([[timer() for timer in timers] for _ in range(rounds)], axis=0).tolist()
 
-    return best_time(job) / generations
+
+def under_ea_simple(toolbox: Any, generations: int) -> float:
+    random.seed(1)
+    job = partial(algorithms.eaSimple, toolbox.population(n=100), toolbox, 1.0, 0.1, generations)
+    return best_time(partial(job, verbose=False), repeats=1) / generations
 
 
 def compiled(problem: pa.Problem, method: str, generations: int = 100_000) -> float:
     """Seconds a generation for the whole call to `solve`, logbook and hall of fame included."""
     limits = {"max_generations": generations, "stall": None}
-    return best_time(lambda: pa.solve(problem, method, seed=1, **limits)) / generations
+    return best_time(lambda: pa.solve(problem, method, seed=1, **limits), repeats=1) / generations
 
 
 def main() -> None:
     problem = pa.load("plants-12")
-    baseline = under_ea_simple(penalty_toolbox(random_costs(12, 100, seed=12), 100, weight=60))
-    times = {"stock DEAP under eaSimple": baseline}
+    stock = penalty_toolbox(random_costs(12, 100, seed=12), 100, weight=60)
+    paths = {"stock DEAP under eaSimple": partial(under_ea_simple, stock, 120)}
     for name in ENCODINGS:
-        times[f"{name} toolbox under eaSimple"] = under_ea_simple(pa.make_toolbox(problem, name))
+        toolbox = pa.make_toolbox(problem, name)
+        paths[f"{name} toolbox under eaSimple"] = partial(under_ea_simple, toolbox, 600)
     for name in ENCODINGS:
-        times[f"{name}, compiled"] = compiled(problem, name)
-    rows = [[path, f"{1e6 * each:,.1f}", f"{baseline / each:,.1f}"] for path, each in times.items()]
+        paths[f"{name}, compiled"] = partial(compiled, problem, name)
+    times = medians_in_turns(paths.values())
+    rows = [
+        [path, f"{1e6 * each:,.1f}", f"{times[0] / each:,.1f}"]
+        for path, each in zip(paths, times, strict=True)
+    ]
     show("plants-12, population 100", ["path", "µs a generation", "times the baseline"], rows)
 
-    rows = []
-    for total in (100, 1_000, 10_000, 100_000):
-        seconds = compiled(pa.random_problem(12, total, seed=12), "delimiter")
-        rows.append([f"{total:,}", f"{1e6 * seconds:.1f}"])
+    totals = (100, 1_000, 10_000, 100_000)
+    times = medians_in_turns(
+        [partial(compiled, pa.random_problem(12, total, seed=12), "delimiter") for total in totals],
+        5,
+    )
+    rows = [[f"{total:,}", f"{1e6 * each:.1f}"] for total, each in zip(totals, times, strict=True)]
     show("The compiled delimiter loop as Q grows", ["Q", "µs a generation"], rows)
 
     rows = []

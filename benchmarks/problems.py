@@ -89,3 +89,20 @@ def batch_cost(problem: pa.Problem) -> Callable[[np.ndarray], np.ndarray]:
     """The problem's cost as a function of many allocations, one a row."""
     grid = problem.space._grid
     return lambda rows: problem._losses(np.rint(grid.steps(rows)).astype(np.int64))
+
+
+def least(cost: Callable[[np.ndarray], np.ndarray], space: pa.Space) -> float:
+    """The optimum by enumeration, for a step of 1 and no minimums."""
+    first, *middle, last = space.capacities
+    grid = np.indices(np.add(middle, 1)).reshape(len(middle), -1).T
+    best = np.inf
+    for quantity in range(first + 1):
+        rest = space.total - quantity - grid.sum(axis=1)
+        fits = (rest >= 0) & (rest <= last)
+        if fits.any():
+            rows = np.column_stack([np.full(fits.sum(), quantity), grid[fits], rest[fits]])
+            best = min(best, cost(rows.astype(np.float64)).min())
+    return best
+
+
+SHAPES = (convex, concave, valve_point, stepped, on_or_off, lots)

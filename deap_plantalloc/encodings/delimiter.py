@@ -16,7 +16,7 @@ from deap_plantalloc.model.arrays import Ints
 from deap_plantalloc.model.errors import TooLargeError
 from deap_plantalloc.model.space import Space
 from deap_plantalloc.runtime.jit import kernel
-from deap_plantalloc.runtime.rng import below, new_rng, two_below, uniform
+from deap_plantalloc.runtime.rng import below, new_dice, new_rng, roll, two_below
 
 _Individual = TypeVar("_Individual")
 
@@ -45,11 +45,11 @@ def cx_delimiter(ind1: Any, ind2: Any, space: Space) -> tuple[Any, Any]:
     Raises:
         InputError: An individual is not a delimiter chromosome of `space`.
     """
-    first, second, limits = to_steps(ind1, space), to_steps(ind2, space), space._limits
-    scratch = np.empty(2 * limits.plants, dtype=np.int64)
-    cross(first, second, limits.low, limits.high, limits.total, new_rng(), scratch)
-    _write_repaired(ind1, first, space)
-    _write_repaired(ind2, second, space)
+    first, second, limits = _read(ind1, space), _read(ind2, space), space._limits
+    work = np.empty(4 * limits.plants + 1, dtype=np.int64)
+    _mate_bits(first, second, limits.low, limits.high, random.getrandbits(63), work)
+    genes.write(ind1, first)
+    genes.write(ind2, second)
     return ind1, ind2
 
 
@@ -90,11 +90,18 @@ def random_steps(space: Space, source: Any) -> Ints:
     length, limits = _length(space), space._limits
     ones = sorted(source.sample(range(length), limits.plants - 1))
     steps: Ints = np.diff([-1, *ones, length]) - 1 + limits.low
-    pass_surplus_on(steps, limits.high)
+    pass_surplus_on(steps, limits.high, 0, len(steps))
     return steps
 
 
 def to_steps(individual: Any, space: Space) -> Ints:
+    bits, low = _read(individual, space), space._limits.low
+    steps = low.copy()
+    _count_zeros(bits, low, steps)
+    return steps
+
+
+def _read(individual: Any, space: Space) -> bytearray:
     bits, limits = genes.read_bits(individual, _length(space), "delimiter"), space._limits
     if bits.count(1) != limits.plants - 1:
         raise genes.malformed(
@@ -102,9 +109,7 @@ def to_steps(individual: Any, space: Space) -> Ints:
             f"it has {bits.count(1)} ones, and {limits.plants} plants need {limits.plants - 1}. "
             + genes.REPAIR_ADVICE,
         )
-    steps = limits.low.copy()
-    _count_zeros(bits, steps)
-    return steps
+    return bits
 
 
 def to_genes(steps: Ints, space: Space) -> bytearray:
@@ -125,22 +130,24 @@ def _length(space: Space) -> int:
 
 
 def _write_repaired(individual: Any, steps: Ints, space: Space) -> None:
-    pass_surplus_on(steps, space._limits.high)
+    pass_surplus_on(steps, space._limits.high, 0, len(steps))
     genes.write(individual, to_genes(steps, space))
 
 
 @kernel
-def _count_zeros(bits: bytearray, steps: Ints) -> None:
+def _count_zeros(bits: bytearray, low: Ints, steps: Ints) -> None:
     plant, start = 0, 0
     for place in range(len(bits)):
         if bits[place]:
-            steps[plant] += place - start
+            steps[plant] = low[plant] + place - start
             plant, start = plant + 1, place + 1
-    steps[plant] += len(bits) - start
+    steps[plant] = low[plant] + len(bits) - start
 
 
 @kernel
 def _place_ones(steps: Ints, low: Ints, bits: bytearray) -> None:
+    for place in range(len(bits)):
+        bits[place] = 0
     place = -1
     for plant in range(len(steps) - 1):
         place += steps[plant] - low[plant] + 1
@@ -148,84 +155,98 @@ def _place_ones(steps: Ints, low: Ints, bits: bytearray) -> None:
 
 
 @kernel
-def pass_surplus_on(steps: Ints, high: Ints) -> None:
-    surplus = 0
-    while True:
-        for plant in range(len(steps)):
-            offered = steps[plant] + surplus
-            steps[plant] = min(offered, high[plant])
-            surplus = offered - steps[plant]
-        if surplus == 0:
-            return
+def _mate_bits(
+    first: bytearray, second: bytearray, low: Ints, high: Ints, seed: int, work: Ints
+) -> None:
+    """All of `cx_delimiter` in one call, as calls cost more than their work."""
+    plants = len(low)
+    mine, theirs, rng = work[:plants], work[plants : 2 * plants], work[-1:]
+    _count_zeros(first, low, mine)
+    _count_zeros(second, low, theirs)
+    rng[0] = seed
+    cross(mine, theirs, low, high, len(first) + 1 - plants + _sum(low), rng, work[2 * plants : -1])
+    _place_ones(mine, low, first)
+    _place_ones(theirs, low, second)
+
+
+@kernel
+def _sum(steps: Ints) -> int:
+    total = 0
+    for each in steps:
+        total += each
+    return total
+
+
+@kernel
+def pass_surplus_on(steps: Ints, high: Ints, surplus: int, plants: int) -> None:
+    """Go round from the first plant until the surplus is placed, for at least this many plants."""
+    plant = 0
+    while surplus or plants > 0:
+        offered = steps[plant] + surplus
+        steps[plant] = min(offered, high[plant])
+        surplus, plants = offered - steps[plant], plants - 1
+        plant = plant + 1 if plant + 1 < len(steps) else 0
 
 
 @kernel
 def cross(
     first: Ints, second: Ints, low: Ints, high: Ints, total: int, rng: Ints, scratch: Ints
 ) -> None:
-    length = total - 1
-    for plant in range(len(low)):
-        length += 1 - low[plant]
-    if length < 1:
-        return
-    cut, other_cut = two_below(rng, length + 1)
+    places = total - _sum(low) + len(low)  # to cut at: one more than there are bits
+    cut, other_cut = two_below(rng, places) if places > 1 else (0, 0)
     deal_ones(first, second, low, min(cut, other_cut), max(cut, other_cut), rng, scratch)
-    pass_surplus_on(first, high)
-    pass_surplus_on(second, high)
+    first_surplus, second_surplus = _to_steps_within(first, second, low, high)
+    pass_surplus_on(first, high, first_surplus, 0)
+    pass_surplus_on(second, high, second_surplus, 0)
 
 
 @kernel
 def deal_ones(
     first: Ints, second: Ints, low: Ints, start: int, stop: int, rng: Ints, scratch: Ints
 ) -> None:
-    """Pool and deal the ones at bit positions from `start` up to `stop`."""
-    i, i_stop = _to_positions(first, low, start, stop)
-    j, j_stop = _to_positions(second, low, start, stop)
-    into_first, into_second, owed_first, owed_second = i, j, i_stop - i, j_stop - j
-    # Merge the two sorted runs of positions; the lowest bit marks those that both parents hold.
-    merged = 0
-    while i < i_stop or j < j_stop:
+    """Turn steps into the positions of the ones, and deal those from `start` up to `stop`.
+
+    This is the hottest code of a run, and it is written without branches that depend on chance.
+    """
+    mine = theirs = -1
+    i = j = 0
+    for plant in range(len(low)):  # the last plant's one lies off the end, and stops the merge
+        mine += first[plant] + 1 - low[plant]
+        theirs += second[plant] + 1 - low[plant]
+        first[plant], second[plant] = mine, theirs
+        i, j = i + (mine < start), j + (theirs < start)
+    into_first, into_second, merged = i, j, 0
+    mine, theirs = first[np.uint64(i)], second[np.uint64(j)]
+    while min(mine, theirs) < stop:
+        scratch[merged] = 2 * min(mine, theirs) + (mine == theirs)  # odd if both parents hold it
+        i, j, merged = i + (mine <= theirs), j + (theirs <= mine), merged + 1
         mine, theirs = first[np.uint64(i)], second[np.uint64(j)]
-        scratch[merged] = 2 * min(mine, theirs) + (mine == theirs)
-        merged += 1
-        i, j = i + (mine <= theirs), j + (theirs <= mine)
-    shared = owed_first + owed_second - merged
-    owed_first, pooled = owed_first - shared, merged - shared
+    shared = (i - into_first) + (j - into_second) - merged
+    owed_first, pooled, dice = i - into_first - shared, merged - shared, new_dice(rng)
     for k in range(merged):
         position, is_shared = scratch[k] >> 1, scratch[k] & 1
-        to_first = (uniform(rng) * pooled < owed_first) & (1 - is_shared)
-        takes_first, takes_second = to_first | is_shared, 1 - to_first
-        slot_first, slot_second = np.uint64(into_first), np.uint64(into_second)
-        first[slot_first] += (position - first[slot_first]) * takes_first
-        second[slot_second] += (position - second[slot_second]) * takes_second
-        into_first, into_second = into_first + takes_first, into_second + takes_second
+        dice, is_won = roll(dice, owed_first, pooled)
+        to_first = is_won & (1 - is_shared)
+        # Both children get it, and the one that does not move on overwrites it.
+        first[np.uint64(into_first)] = second[np.uint64(into_second)] = position
+        into_first, into_second = into_first + (to_first | is_shared), into_second + 1 - to_first
         owed_first, pooled = owed_first - to_first, pooled - (1 - is_shared)
-    _from_positions(first, low)
-    _from_positions(second, low)
+    first[np.uint64(i)], second[np.uint64(j)] = mine, theirs
 
 
 @kernel
-def _to_positions(steps: Ints, low: Ints, start: int, stop: int) -> tuple[int, int]:
-    """Replace each plant's steps by the position of the one after it; the last is off the end.
-
-    Returns how many ones lie before `start`, and how many before `stop`.
-    """
-    position, before_start, before_stop = -1, 0, 0
-    for plant in range(len(steps)):
-        position += steps[plant] - low[plant] + 1
-        steps[plant] = position
-        before_start += position < start
-        before_stop += position < stop
-    return before_start, before_stop
-
-
-@kernel
-def _from_positions(positions: Ints, low: Ints) -> None:
-    previous = -1
-    for plant in range(len(positions)):
-        position = positions[plant]
-        positions[plant] = position - previous - 1 + low[plant]
-        previous = position
+def _to_steps_within(first: Ints, second: Ints, low: Ints, high: Ints) -> tuple[int, int]:
+    """Positions back to steps, with the first round of the repair. Returns the two surpluses."""
+    mine = theirs = -1
+    my_surplus = their_surplus = 0
+    for plant in range(len(low)):
+        my_offer = first[plant] - mine - 1 + low[plant] + my_surplus
+        their_offer = second[plant] - theirs - 1 + low[plant] + their_surplus
+        mine, theirs = first[plant], second[plant]
+        my_steps, their_steps = min(my_offer, high[plant]), min(their_offer, high[plant])
+        first[plant], second[plant] = my_steps, their_steps
+        my_surplus, their_surplus = my_offer - my_steps, their_offer - their_steps
+    return my_surplus, their_surplus
 
 
 @kernel

@@ -43,7 +43,7 @@ def read_bits(individual: Any, length: int, encoding: str) -> bytearray:
     """A copy of the genes, which must be `length` zeros and ones."""
     if isinstance(individual, list) and len(individual) == length:
         try:
-            bits = bytearray(individual)
+            bits = bytearray(list.copy(individual))  # a plain list is read much faster
             if not bits.translate(None, b"\0\1"):
                 return bits
         except (TypeError, ValueError):
@@ -57,7 +57,8 @@ def read_bits(individual: Any, length: int, encoding: str) -> bytearray:
 def write(individual: Any, genes: Ints | bytearray) -> None:
     """Replace the genes in place."""
     if isinstance(genes, bytearray) and isinstance(individual, list):
-        individual[:] = genes
+        individual.clear()
+        individual.extend(genes)
     elif isinstance(individual, array.array):
         individual[:] = array.array(individual.typecode, as_list(genes))
     else:

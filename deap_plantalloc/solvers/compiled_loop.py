@@ -65,10 +65,9 @@ def loop_for(operators: ModuleType) -> Callable[[Loop, int], None]:
                         pair = steps[second - 1], steps[second]
                         operators.cross(pair[0], pair[1], low, high, total, rng, loop.scratch)
                         losses[second - 1] = losses[second] = np.nan
-                for child in range(loop.elites, len(steps)):
-                    if uniform(rng) < loop.mutpb:
-                        operators.mutate(steps[child], low, high, total, rng)
-                        losses[child] = np.nan
+                for child in loop.picks[: _pick_mutants(loop)]:
+                    operators.mutate(steps[child], low, high, total, rng)
+                    losses[child] = np.nan
             _evaluate(loop, generation, keeps_limits)
 
     advance.__qualname__ = "advance_" + operators.__name__.rpartition(".")[2]
@@ -84,6 +83,16 @@ def _select(loop: Loop, into: int) -> None:
         parent = np.uint64(loop.picks[child])
         copy_row(steps[parent], loop.populations[into, child])
         loop.losses[into, child] = losses[parent]
+
+
+@kernel
+def _pick_mutants(loop: Loop) -> int:
+    """List the children to mutate, and count them. A list spares the processor a guess at each."""
+    count = 0
+    for child in range(loop.elites, len(loop.picks)):
+        loop.picks[count] = child
+        count += uniform(loop.rng) < loop.mutpb
+    return count
 
 
 @kernel

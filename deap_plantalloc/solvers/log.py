@@ -34,27 +34,23 @@ class Log:
         self._evaluations = 0
 
     def record(self, generation: int, evaluations: int, best_loss: float, **figures: Any) -> None:
-        best = self.sign * best_loss if best_loss < math.inf else None
-        self.book.record(
-            gen=generation, nevals=evaluations - self._evaluations, best=best, **figures
-        )
-        self._evaluations = evaluations
+        gen, nevals, best = self._opening(generation, evaluations, best_loss)
+        self.book.record(gen=gen, nevals=nevals, best=best, **figures)
 
     def record_rows(self, efforts: Ints, best_losses: Floats, losses: Floats) -> None:
         """Many rows at once: (generation, evaluations), the best loss, the population's losses."""
         values = self.sign * losses
-        columns = [statistics.of_rows(values, field).tolist() for field in statistics.FIELDS]
-        rows = zip(efforts.tolist(), best_losses.tolist(), *columns, strict=True)
-        for (generation, evaluations), best_loss, *figures in rows:
-            self.record(
-                generation,
-                evaluations,
-                best_loss,
-                **dict(zip(statistics.FIELDS, figures, strict=True)),
-            )
+        figures = [statistics.of_rows(values, field).tolist() for field in statistics.FIELDS]
+        for effort, *row in zip(efforts.tolist(), best_losses.tolist(), *figures, strict=True):
+            row[:1] = self._opening(*effort, row[0])
+            self.book.append(dict(zip(self.book.header, row, strict=True)))
 
     def record_latest(self, run: Run, losses: Floats) -> None:
         """Add a row for the run's latest generation, unless it has one."""
         if not self.book or self.book[-1]["gen"] < run.generations:
             efforts = np.array([[run.generations, run.evaluations]])
             self.record_rows(efforts, np.array([run.best_loss]), losses[None])
+
+    def _opening(self, generation: int, evaluations: int, best_loss: float) -> list[Any]:
+        new, self._evaluations = evaluations - self._evaluations, evaluations
+        return [generation, new, self.sign * best_loss if best_loss < math.inf else None]

@@ -29,7 +29,7 @@ def dealt(first_ones, second_ones, start, stop):
     parents = [[int(place in each) for place in range(14)] for each in (first_ones, second_ones)]
     steps = [delimiter.to_steps(parent, space) for parent in parents]
     delimiter.deal_ones(*steps, space._limits.low, start, stop, new_rng(), np.empty(20, int))
-    return tuple(ones(delimiter.to_genes(child, space)) for child in steps)
+    return tuple(tuple(positions[:-1].tolist()) for positions in steps)
 
 
 def test_groups_of_zeros_are_the_quantities_above_the_minimums():
