@@ -74,16 +74,16 @@ def _with_pymoo(algorithm: Callable[..., Any], task: Task, size: int) -> None:
 
 
 def pymoo_de(
-    task: Task, size: int = 100, variant: str = "rand", cr: float = 0.3, f: float = 0.5
+    task: Task, size: int = 50, variant: str = "rand", cr: float = 0.3, f: float = 0.5
 ) -> None:
     _with_pymoo(partial(DE, variant=f"DE/{variant}/1/bin", CR=cr, F=f), task, size)
 
 
-def pymoo_ga(task: Task, size: int = 100, eta: float = 3) -> None:
+def pymoo_ga(task: Task, size: int = 300, eta: float = 3) -> None:
     _with_pymoo(partial(GA, crossover=SBX(eta=15), mutation=PM(eta=eta)), task, size)
 
 
-def pygad_ga(task: Task, size: int = 100, crossover: str = "uniform", genes: float = 1) -> None:
+def pygad_ga(task: Task, size: int = 300, crossover: str = "uniform", genes: float = 0.3) -> None:
     rng = np.random.default_rng(task.seed)
 
     def mutate(rows: np.ndarray, _: Any) -> np.ndarray:

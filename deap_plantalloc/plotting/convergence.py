@@ -16,6 +16,7 @@ from deap_plantalloc.study.study import Study
 from deap_plantalloc.study.trial import EFFORTS, Trial
 
 _MOST_POINTS = 1000
+_SHORT_RUN = 200  # up to here, effort has a linear axis
 
 
 class _Curve(NamedTuple):
@@ -81,7 +82,7 @@ def plot_convergence(
     if is_pooled:
         ax.set_yscale("symlog", linthresh=0.01, linscale=0.5)
         ax.yaxis.set_major_formatter("{x:g}")
-        ax.set_ylim(bottom=-0.001)
+        ax.set_ylim(bottom=max(ax.get_ylim()[0], -0.001))
         return style.finish(ax, x, f"gap to the {marked} (%)", title)
     if ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useOffset=False)
@@ -114,7 +115,8 @@ def _draw(
         if len(runs) > 1 and (shown := np.isfinite(upper)).any():
             band = efforts[shown], sign * lower[shown], sign * upper[shown]
             ax.fill_between(*band, step="post", color=styles[method]["color"], alpha=0.2, lw=0)
-    ax.set_xscale(**style.effort_scale(effort))
+    is_short = effort != "seconds" and ax.dataLim.xmax <= _SHORT_RUN
+    ax.set_xscale(**{"value": "linear"} if is_short else style.effort_scale(effort))
     ax.set_xmargin(0.01)
 
 

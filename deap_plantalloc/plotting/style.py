@@ -11,7 +11,7 @@ from deap_plantalloc.model.text import printable
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, INK, GREY, PALE = "#E69F00", "#56B4E9", "#222222", "#8C8C8C", "#E3E3E3"
-PALETTE = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY, INK)
+PALETTE = (BLUE, VERMILION, GREEN, PURPLE, SKY, ORANGE, INK)
 
 LEGEND_ABOVE: dict[str, Any] = {
     "loc": "lower right",

@@ -41,8 +41,9 @@ class Log:
         """Many rows at once: (generation, evaluations), the best loss, the population's losses."""
         values = self.sign * losses
         figures = [statistics.of_rows(values, field).tolist() for field in statistics.FIELDS]
-        for effort, *row in zip(efforts.tolist(), best_losses.tolist(), *figures, strict=True):
-            row[:1] = self._opening(*effort, row[0])
+        rows = zip(efforts.tolist(), best_losses.tolist(), *figures, strict=True)
+        for (generation, evaluations), best_loss, *rest in rows:
+            row = self._opening(generation, evaluations, best_loss) + rest
             self.book.append(dict(zip(self.book.header, row, strict=True)))
 
     def record_latest(self, run: Run, losses: Floats) -> None:

@@ -109,8 +109,7 @@ class Study:
         return "\n\n".join(self._blocks(printable, plain_table))
 
     def __repr__(self) -> str:
-        sizes = len(self.trials), len(self.methods), len(self.problems)
-        return "<Study: {} trials, {} methods, {} problems>".format(*sizes)
+        return f"<Study: {len(self.trials)} trials of {self.methods} on {self.problems}>"
 
     def _repr_html_(self) -> str:
         blocks = self._blocks(
