@@ -38,6 +38,11 @@ def memetic(cost: Cost, space: pa.Space, seed: int) -> float:
     return np.inf if found is None else found
 
 
+def memetic_on_table(problem: pa.Problem, cost: Cost, space: pa.Space, seed: int) -> float:
+    """A table tells the search which quantities are not allowed. An objective only rejects them."""
+    return pa.solve(problem, "memetic", seed=seed, max_evaluations=BUDGET).cost
+
+
 def peer(name: str, cost: Cost, space: pa.Space, seed: int) -> float:
     task = Task(cost, space, seed, BUDGET)
     PEERS[name](task)
@@ -76,6 +81,11 @@ def on_other_problems(seeds: int) -> None:
     for name, problem in tabled.items():
         case = problems.batch_cost(problem), problem.space, pa.solve(problem, "exact").cost
         rows.append([name, *outcome(memetic, *case, seeds)])
+    for name in (name for name in tabled if name.startswith(("on_or_off", "lots"))):
+        problem = tabled[name]
+        search = partial(memetic_on_table, problem)
+        case = problems.batch_cost(problem), problem.space, pa.solve(problem, "exact").cost
+        rows.append([f"{name}, holes declared", *outcome(search, *case, seeds)])
     for plants, size in ((5, 100), (6, 40), (8, 14)):
         problem = problems.coupled(plants, size, seed=1000 + plants)
         cost, space = problems.batch_cost(problem), problem.space

@@ -1,12 +1,14 @@
 """The statistics that logbooks hold."""
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from deap import tools
 
 from deap_plantalloc.model.arrays import Floats
+from deap_plantalloc.runtime.jit import kernel
 
 FIELDS = ("min", "avg", "max", "std")
 
@@ -22,23 +24,28 @@ def make_statistics() -> Any:
     return statistics
 
 
-def of_rows(values: Floats, field: str) -> Floats:
-    """One statistic of the finite values in each row."""
-    finite = np.isfinite(values)
-    if finite.all():
-        return _PLAIN[field](values, axis=-1)
-    masked = _PLAIN[field](np.ma.array(np.where(finite, values, 0), mask=~finite), axis=-1)
-    return np.asarray(np.ma.filled(masked, np.nan))
+def of_rows(values: Floats) -> Floats:
+    """For each row, the `FIELDS` of its finite values."""
+    figures = np.full((len(values), len(FIELDS)), np.nan)
+    _summarise(values, figures)
+    return figures
 
 
-def _std(values: Floats, axis: int) -> Floats:
-    with np.errstate(over="ignore"):
-        return np.std(values, axis=axis)  # type: ignore[no-any-return]
-
-
-_PLAIN: dict[str, Callable[..., Floats]] = dict(
-    zip(FIELDS, (np.min, np.mean, np.max, _std), strict=True)
-)
+@kernel
+def _summarise(values: Floats, figures: Floats) -> None:
+    for row in range(len(values)):
+        count, total, least, most = 0, 0.0, np.inf, -np.inf
+        for value in values[row]:
+            if math.isfinite(value):
+                count, total = count + 1, total + value
+                least, most = min(least, value), max(most, value)
+        if count:
+            mean, squares = total / count, 0.0
+            for value in values[row]:
+                if math.isfinite(value):
+                    squares += (value - mean) * (value - mean)
+            figures[row, 0], figures[row, 1], figures[row, 2] = least, mean, most
+            figures[row, 3] = math.sqrt(squares / count)
 
 
 def _first_value(individual: Any) -> float:
@@ -47,4 +54,4 @@ def _first_value(individual: Any) -> float:
 
 
 def _of_population(field: str, values: Sequence[float]) -> float:
-    return float(of_rows(np.array([values]), field)[0])
+    return float(of_rows(np.array([values], dtype=np.float64))[0, FIELDS.index(field)])

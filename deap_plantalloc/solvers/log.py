@@ -39,10 +39,9 @@ class Log:
 
     def record_rows(self, efforts: Ints, best_losses: Floats, losses: Floats) -> None:
         """Many rows at once: (generation, evaluations), the best loss, the population's losses."""
-        values = self.sign * losses
-        figures = [statistics.of_rows(values, field).tolist() for field in statistics.FIELDS]
-        rows = zip(efforts.tolist(), best_losses.tolist(), *figures, strict=True)
-        for (generation, evaluations), best_loss, *rest in rows:
+        figures = statistics.of_rows(self.sign * losses).tolist()
+        rows = zip(efforts.tolist(), best_losses.tolist(), figures, strict=True)
+        for (generation, evaluations), best_loss, rest in rows:
             row = self._opening(generation, evaluations, best_loss) + rest
             self.book.append(dict(zip(self.book.header, row, strict=True)))
 

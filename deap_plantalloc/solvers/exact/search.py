@@ -16,7 +16,7 @@ from deap_plantalloc.solvers.request import Request
 from deap_plantalloc.solvers.run import Run
 
 MAX_STATES = 100_000_000  # of 16 bytes each
-_FIRST_CORE = 256
+_FIRST_CORE = 512
 _GROWTH = 4
 _ROUNDING = 2 * np.finfo(np.float64).eps
 _DWARFS = 100  # reduced costs this many times the losses have lost digits that the losses have

@@ -89,10 +89,13 @@ class _Search:
             parents=np.empty((size, 2), dtype=np.int64),
         )
         generation = improved = 0
-        best, polished = np.inf, np.inf
+        best = best_middle = polished = np.inf
         while generation - improved < max(_PATIENCE, improved // 3):
-            if (least := losses.min()) < best:
-                best, improved = least, generation
+            ranked = np.sort(losses)
+            least, middle = ranked[0], ranked[len(ranked) // 2]
+            # Local search puts the best far ahead, so the middle shows progress that it hides.
+            if least < best or middle < best_middle:
+                best, best_middle, improved = least, min(middle, best_middle), generation
             if least < polished and self._local_evaluations <= _LOCAL_SHARE * run.evaluations:
                 polished = self._polish_best(steps, losses)
             born = self._breed(steps, losses, nursery, judge.memory)
