@@ -48,7 +48,8 @@ def make_toolbox(
         scaling: Select by `tools.sel_roulette` with this scaling. The default is "auto" for the
             paper's two encodings, and tournaments for "counts".
         penalty_weight: The cost of each step that is missing, in excess or not allowed. The
-            default is just high enough that no infeasible individual beats the optimum. For an
+            default is the steepest one-step change in any plant's cost (with holes, the cost's
+            whole range), so that no infeasible individual beats the optimum. For an
             objective it can only be estimated, which takes 32 evaluations.
         repair: Repair every new individual. Only "penalty" does not do so already.
 

@@ -120,5 +120,5 @@ class Result:
                 f" ({self.engine} engine), seed {self.seed}, {self.generations:,} generations, "
                 f"{self.evaluations:,} evaluations"
             )
-        stop = "" if self.optimal else f"; stopped by {self.stop_reason}"
+        stop = "" if self.optimal else f"; stop reason: {self.stop_reason}"
         return [found, f"{run}, {self.seconds:.3g} s{stop}."]

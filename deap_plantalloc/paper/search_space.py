@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import partial
 from itertools import pairwise, product
 
@@ -61,12 +62,13 @@ def _add_figures(document: Document) -> None:
         [ours < theirs for ours, theirs in zip(*sizes.values(), strict=True)],
         "in {held} cases, for Q = 3..100 and T = 1..100",
     )
+    grows = [[a < b for a, b in pairwise(_ratio(q, t) for t in _PLANTS)] for q in _TOTALS]
     document.judge(
-        "Figs. 5 and 6: the difference grows with T",
-        [all(a < b for a, b in pairwise(_power_of_ratio(q, t) for t in _PLANTS)) for q in _TOTALS],
-        "for {held} values of Q",
+        "Figs. 5 and 6: the ratio of the two sizes grows with T",
+        list(map(all, grows)),
+        f"for {{held}} values of Q, and from T = 2 on for {sum(all(each[1:]) for each in grows)}",
     )
-    power = _power_of_ratio(100, 20)
+    power = math.log10(_ratio(100, 20))
     document.judge(
         f"Fig. 7: the ratio reaches about 10^{printed.FIGURE_7_POWER}",
         [abs(power - printed.FIGURE_7_POWER) < 1],
@@ -112,9 +114,9 @@ def _extra_bits(total: int, plants: int) -> int:
     return penalty - delimiter
 
 
-def _power_of_ratio(total: int, plants: int) -> float:
+def _ratio(total: int, plants: int) -> Fraction:
     delimiter, penalty = (search_space_size(total, plants, name) for name in PAPER_ENCODINGS)
-    return math.log10(penalty) - math.log10(delimiter)
+    return Fraction(penalty, delimiter)
 
 
 def _draw_sizes(cases: list[tuple[int, int]], varied: int, title: str, ax: Axes) -> None:
@@ -127,6 +129,6 @@ def _draw_sizes(cases: list[tuple[int, int]], varied: int, title: str, ax: Axes)
 
 def _draw_ratios(ax: Axes) -> None:
     for plants, colour in zip((20, 6, 4, 2), style.PALETTE[3:], strict=True):
-        ratios = [10 ** _power_of_ratio(total, plants) for total in _TOTALS]
+        ratios = [float(_ratio(total, plants)) for total in _TOTALS]
         ax.semilogy(_TOTALS, ratios, color=colour, label=f"T = {plants}")
     style.finish(style.axes(ax), "total, Q", "penalty / delimiter", "Fig. 7", loc="center right")

@@ -90,7 +90,9 @@ def plot_cost_curves(result: Result | Problem, ax: Axes | None = None) -> Axes:
         chosen: Any = result.allocation, result.plant_costs
         ax.plot(*chosen, "o", color="white", mec=style.INK, mew=1.3, markersize=5.5, label="chosen")
         title = _title(result)
-    return style.finish(ax, "quantity", "return" if problem.maximize else "cost", title)
+    # Matplotlib does not steer a legend clear of a collection of lines.
+    legend = {} if is_named else style.LEGEND_ABOVE
+    return style.finish(ax, "quantity", "return" if problem.maximize else "cost", title, **legend)
 
 
 def _solved(result: Any) -> tuple[Problem, Quantities]:
