@@ -63,7 +63,7 @@ def mut_delimiter(ind: Any, space: Space) -> tuple[Any]:
         InputError: `ind` is not a delimiter chromosome of `space`.
     """
     steps, limits = to_steps(ind, space), space._limits
-    mutate(steps, limits.low, limits.high, limits.total, new_rng())
+    mutate(steps, limits.low, limits.high, len(ind), new_rng())
     _write_repaired(ind, steps, space)
     return (ind,)
 
@@ -164,17 +164,9 @@ def _mate_bits(
     _count_zeros(first, low, mine)
     _count_zeros(second, low, theirs)
     rng[0] = seed
-    cross(mine, theirs, low, high, len(first) + 1 - plants + _sum(low), rng, work[2 * plants : -1])
+    cross(mine, theirs, low, high, len(first), rng, work[2 * plants : -1])
     _place_ones(mine, low, first)
     _place_ones(theirs, low, second)
-
-
-@kernel
-def _sum(steps: Ints) -> int:
-    total = 0
-    for each in steps:
-        total += each
-    return total
 
 
 @kernel
@@ -190,10 +182,9 @@ def pass_surplus_on(steps: Ints, high: Ints, surplus: int, plants: int) -> None:
 
 @kernel
 def cross(
-    first: Ints, second: Ints, low: Ints, high: Ints, total: int, rng: Ints, scratch: Ints
+    first: Ints, second: Ints, low: Ints, high: Ints, length: int, rng: Ints, scratch: Ints
 ) -> None:
-    places = total - _sum(low) + len(low)  # to cut at: one more than there are bits
-    cut, other_cut = two_below(rng, places) if places > 1 else (0, 0)
+    cut, other_cut = two_below(rng, length + 1) if length else (0, 0)
     deal_ones(first, second, low, min(cut, other_cut), max(cut, other_cut), rng, scratch)
     first_surplus, second_surplus = _to_steps_within(first, second, low, high)
     pass_surplus_on(first, high, first_surplus, 0)
@@ -208,23 +199,27 @@ def deal_ones(
 
     This is the hottest code of a run, and it is written without branches that depend on chance.
     """
+    dice = new_dice(rng)
     mine = theirs = -1
     i = j = 0
     for plant in range(len(low)):  # the last plant's one lies off the end, and stops the merge
-        mine += first[plant] + 1 - low[plant]
-        theirs += second[plant] + 1 - low[plant]
+        offset = low[plant] - 1
+        mine, theirs = mine + (first[plant] - offset), theirs + (second[plant] - offset)
         first[plant], second[plant] = mine, theirs
-        i, j = i + (mine < start), j + (theirs < start)
+        i, j = i + _before(mine, start), j + _before(theirs, start)
     into_first, into_second, merged = i, j, 0
     mine, theirs = first[np.uint64(i)], second[np.uint64(j)]
     while min(mine, theirs) < stop:
-        scratch[merged] = 2 * min(mine, theirs) + (mine == theirs)  # odd if both parents hold it
-        i, j, merged = i + (mine <= theirs), j + (theirs <= mine), merged + 1
+        scratch[np.uint64(merged)] = 2 * min(mine, theirs) + (mine == theirs)  # odd if shared
+        i, j, merged = i + 1 - _before(theirs, mine), j + 1 - _before(mine, theirs), merged + 1
         mine, theirs = first[np.uint64(i)], second[np.uint64(j)]
     shared = (i - into_first) + (j - into_second) - merged
-    owed_first, pooled, dice = i - into_first - shared, merged - shared, new_dice(rng)
-    for k in range(merged):
-        position, is_shared = scratch[k] >> 1, scratch[k] & 1
+    owed_first, pooled = i - into_first - shared, merged - shared
+    # A counted loop would be unrolled, and its remainder is more for the processor to guess.
+    dealt, scratch[merged] = 0, -1
+    while scratch[np.uint64(dealt)] >= 0:
+        entry = scratch[np.uint64(dealt)]
+        position, is_shared, dealt = entry >> 1, entry & 1, dealt + 1
         dice, is_won = roll(dice, owed_first, pooled)
         to_first = is_won & (1 - is_shared)
         # Both children get it, and the one that does not move on overwrites it.
@@ -232,6 +227,12 @@ def deal_ones(
         into_first, into_second = into_first + (to_first | is_shared), into_second + 1 - to_first
         owed_first, pooled = owed_first - to_first, pooled - (1 - is_shared)
     first[np.uint64(i)], second[np.uint64(j)] = mine, theirs
+
+
+@kernel
+def _before(position: int, other: int) -> int:
+    """1 or 0. Unsigned, it can be added to an index in one instruction."""
+    return int(np.int64(np.uint64(position) < np.uint64(other)))
 
 
 @kernel
@@ -243,18 +244,16 @@ def _to_steps_within(first: Ints, second: Ints, low: Ints, high: Ints) -> tuple[
         my_offer = first[plant] - mine - 1 + low[plant] + my_surplus
         their_offer = second[plant] - theirs - 1 + low[plant] + their_surplus
         mine, theirs = first[plant], second[plant]
-        my_steps, their_steps = min(my_offer, high[plant]), min(their_offer, high[plant])
-        first[plant], second[plant] = my_steps, their_steps
-        my_surplus, their_surplus = my_offer - my_steps, their_offer - their_steps
+        my_surplus = max(my_offer - high[plant], 0)
+        their_surplus = max(their_offer - high[plant], 0)
+        first[plant], second[plant] = my_offer - my_surplus, their_offer - their_surplus
     return my_surplus, their_surplus
 
 
 @kernel
-def mutate(steps: Ints, low: Ints, high: Ints, total: int, rng: Ints) -> None:
-    plants, movable = len(steps), 0
-    for plant in range(plants):
-        movable += steps[plant] - low[plant]
-    if plants < 2 or movable == 0:
+def mutate(steps: Ints, low: Ints, high: Ints, length: int, rng: Ints) -> None:
+    plants = len(steps)
+    if plants < 2 or length < plants:  # no ones, or no zeros
         return
     # Each one has two sides, and a side is an unequal pair if the group there holds a zero.
     while True:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
-from numba.cpython.unsafe.numbers import leading_zeros
 
 from deap_plantalloc.encodings import genes
 from deap_plantalloc.encodings.balance import balanced
@@ -39,7 +38,7 @@ def cx_penalty(ind1: Any, ind2: Any, space: Space) -> tuple[Any, Any]:
         InputError: An individual is not a penalty chromosome of `space`.
     """
     first, second, limits = to_steps(ind1, space), to_steps(ind2, space), space._limits
-    cross(first, second, limits.low, limits.high, limits.total, new_rng(), first)
+    cross(first, second, limits.low, limits.high, len(ind1), new_rng(), first)
     genes.write(ind1, to_genes(first, space))
     genes.write(ind2, to_genes(second, space))
     return ind1, ind2
@@ -52,7 +51,7 @@ def mut_penalty(ind: Any, space: Space) -> tuple[Any]:
         InputError: `ind` is not a penalty chromosome of `space`.
     """
     steps, limits = to_steps(ind, space), space._limits
-    mutate(steps, limits.low, limits.high, limits.total, new_rng())
+    mutate(steps, limits.low, limits.high, len(ind), new_rng())
     genes.write(ind, to_genes(steps, space))
     return (ind,)
 
@@ -89,10 +88,9 @@ def to_genes(steps: Ints, space: Space) -> bytearray:
     return bits
 
 
-@kernel
 def bits_a_plant(total: int) -> int:
     """The bit length of the total. The paper's ceil(log2 Q) cannot hold a power of two."""
-    return int(64 - leading_zeros(total | 1))
+    return max(total, 1).bit_length()
 
 
 @kernel
@@ -115,10 +113,10 @@ def _unpack(steps: Ints, bits: bytearray) -> None:
 
 @kernel
 def cross(
-    first: Ints, second: Ints, low: Ints, high: Ints, total: int, rng: Ints, scratch: Ints
+    first: Ints, second: Ints, low: Ints, high: Ints, length: int, rng: Ints, scratch: Ints
 ) -> None:
-    width = bits_a_plant(total)
-    cut, other_cut = two_below(rng, width * len(first) + 1)
+    width = length // len(first)
+    cut, other_cut = two_below(rng, length + 1)
     for plant in range(len(first)):
         below_cut = (1 << min(max(cut - plant * width, 0), width)) - 1
         below_other = (1 << min(max(other_cut - plant * width, 0), width)) - 1
@@ -128,8 +126,8 @@ def cross(
 
 
 @kernel
-def mutate(steps: Ints, low: Ints, high: Ints, total: int, rng: Ints) -> None:
-    steps[below(rng, len(steps))] ^= 1 << below(rng, bits_a_plant(total))
+def mutate(steps: Ints, low: Ints, high: Ints, length: int, rng: Ints) -> None:
+    steps[below(rng, len(steps))] ^= 1 << below(rng, length // len(steps))
 
 
 ENCODING = Encoding(

@@ -14,5 +14,5 @@ Quantities: TypeAlias = NDArray[Any]  # in the user's units: integers if the ste
 def offsets_of(lengths: Ints) -> Ints:
     """Where each of several rows starts when they are laid end to end, and where the last ends."""
     offsets = np.zeros(len(lengths) + 1, dtype=np.int64)
-    np.cumsum(lengths, out=offsets[1:])
+    np.add.accumulate(lengths, out=offsets[1:])
     return offsets

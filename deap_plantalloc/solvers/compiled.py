@@ -50,6 +50,7 @@ class CompiledRun:
         self._log = Log(run.sign)
         self._loop = Loop(
             table=evaluator.table_arguments,
+            length=len(evaluator.encoding.to_genes(first[0], space)),
             weight=evaluator.weight,
             scaling=scaling,
             cxpb=settings.cxpb,

@@ -12,7 +12,7 @@ from deap_plantalloc.encodings.selection import spin
 from deap_plantalloc.model.arrays import Floats, Ints
 from deap_plantalloc.runtime.jit import kernel
 from deap_plantalloc.runtime.rng import uniform
-from deap_plantalloc.solvers.hall import admit, copy_row
+from deap_plantalloc.solvers.hall import admit
 from deap_plantalloc.solvers.log import next_logged
 
 GENERATION, EVALUATIONS, LAST_IMPROVED, ROWS_LOGGED = range(4)
@@ -22,6 +22,7 @@ class Loop(NamedTuple):
     """All that a run reads and writes. It holds the whole state, so slicing changes nothing."""
 
     table: tuple[Ints, Ints, int, Ints, Floats, Ints]  # the middle arguments of `assess`
+    length: int  # of a chromosome, in bits
     weight: float
     scaling: int
     cxpb: float
@@ -51,7 +52,7 @@ def loop_for(operators: ModuleType) -> Callable[[Loop, int], None]:
     # Numba can cache a closure over a module, but not a function that takes kernels as arguments.
     def advance(loop: Loop, last_generation: int) -> None:
         """Run to `last_generation`, unless the target is met or the log is full before."""
-        low, high, total = loop.table[:3]
+        low, high, length = loop.table[0], loop.table[1], loop.length
         counters, rng = loop.counters, loop.rng
         while counters[GENERATION] < last_generation:
             if loop.hall_losses[0] <= loop.target or counters[ROWS_LOGGED] == len(loop.log_best):
@@ -62,11 +63,11 @@ def loop_for(operators: ModuleType) -> Callable[[Loop, int], None]:
                 _select(loop, generation & 1)
                 for second in range(loop.elites + 1, len(steps), 2):
                     if loop.cxpb == 1 or uniform(rng) < loop.cxpb:
-                        pair = steps[second - 1], steps[second]
-                        operators.cross(pair[0], pair[1], low, high, total, rng, loop.scratch)
+                        pair = steps[np.uint64(second - 1)], steps[np.uint64(second)]
+                        operators.cross(pair[0], pair[1], low, high, length, rng, loop.scratch)
                         losses[second - 1] = losses[second] = np.nan
                 for child in loop.picks[: _pick_mutants(loop)]:
-                    operators.mutate(steps[child], low, high, total, rng)
+                    operators.mutate(steps[child], low, high, length, rng)
                     losses[child] = np.nan
             _evaluate(loop, generation, keeps_limits)
 
@@ -79,10 +80,12 @@ def _select(loop: Loop, into: int) -> None:
     steps, losses = loop.populations[1 - into], loop.losses[1 - into]
     _pick_elites(losses, loop.picks[: loop.elites])
     spin(losses, loop.scaling, loop.rng, loop.picks[loop.elites :], loop.wheel)
+    children, child_losses = loop.populations[into], loop.losses[into]
     for child in range(len(steps)):
         parent = np.uint64(loop.picks[child])
-        copy_row(steps[parent], loop.populations[into, child])
-        loop.losses[into, child] = losses[parent]
+        for plant in range(steps.shape[1]):
+            children[child, plant] = steps[parent, plant]
+        child_losses[child] = losses[parent]
 
 
 @kernel

@@ -82,15 +82,20 @@ class _Search:
     def _search_below(self, gap: float) -> None:
         """Find the best allocation whose reduced cost is below `gap`, if there is one."""
         missing, path = self._relaxation.missing, _Path()
-        for stage in self._stages_below(gap):
-            least, lowest = self._extend(path, stage, gap)
-            # With the later plants left at the base, this state is a whole allocation.
-            if 0 <= missing - lowest < len(least) and least[missing - lowest] < self._to_beat:
-                self._offer(self._traced(path))
-                gap = min(gap, self._to_beat)
-            path.states = _promising(least, lowest, missing, stage, gap)
-            if not len(path.states.costs):
-                return
+        best, best_depth = self._to_beat, 0
+        try:
+            for stage in self._stages_below(gap):
+                least, lowest = self._extend(path, stage, gap)
+                # With the later plants left at the base, this state is a whole allocation.
+                if 0 <= missing - lowest < len(least) and least[missing - lowest] < best:
+                    best, best_depth = least[missing - lowest], len(path.steps)
+                    gap = min(gap, best)
+                path.states = _promising(least, lowest, missing, stage, gap)
+                if not len(path.states.costs):
+                    return
+        finally:  # tracing takes as long as several stages, so only the last best is traced
+            if best_depth:
+                self._offer(self._traced(path.steps[:best_depth]))
 
     def _settle_near_ties(self) -> None:
         """Choose by the losses themselves among cells that rounding kept from being told apart."""
@@ -100,7 +105,7 @@ class _Search:
             moves = Moves(shifts, self._table[base[stage.plant] + shifts])
             stage = stage._replace(moves=moves, rate_up=0.0, rate_down=0.0)
             path.states = _promising(*self._extend(path, stage, np.inf), missing, stage, np.inf)
-        self._offer(self._traced(path))
+        self._offer(self._traced(path.steps))
 
     def _stages_below(self, gap: float) -> Iterator[Stage]:
         return stages(self._relaxation, self._limits, (self._relaxation.reduced < gap).nonzero()[0])
@@ -114,9 +119,9 @@ class _Search:
         lowest = int(path.states.shifts[0] + stage.moves.shifts[0])
         return least_costs(path.states, stage.moves, gap, self._heed), lowest
 
-    def _traced(self, path: _Path) -> Ints:
+    def _traced(self, steps: list[tuple[Moves, Stage]]) -> Ints:
         cells, shift = self._relaxation.base.copy(), self._relaxation.missing
-        for states, (plant, moves, *_) in reversed(path.steps):
+        for states, (plant, moves, *_) in reversed(steps):
             move = moves.shifts[(states.cost_of(shift - moves.shifts) + moves.costs).argmin()]
             cells[plant] += move
             shift -= move

@@ -24,8 +24,10 @@ class Moves(NamedTuple):
 
     def cost_of(self, shifts: Ints) -> Floats:
         """The costs of these shifts: infinite for one that is not here."""
-        places = np.minimum(self.shifts.searchsorted(shifts), len(self.shifts) - 1)
-        return np.where(self.shifts[places] == shifts, self.costs[places], np.inf)
+        places = self.shifts[:-1].searchsorted(shifts)
+        costs = self.costs[places]
+        costs[self.shifts[places] != shifts] = np.inf
+        return costs
 
 
 def least_costs(first: Moves, second: Moves, gap: float, heed: Callable[[], None]) -> Floats:
