@@ -25,14 +25,14 @@ def relax(table: Floats, limits: Limits) -> Relaxation:
     price, under, over = _clearing_price(table, limits)
     # At that price each plant is as happy with either cell, so take all the upper ones that fit.
     missing = limits.total - int((under - limits.zero_cell).sum())
-    base = np.where(np.cumsum(over - under) <= missing, over, under)
+    base = np.where((over - under).cumsum() <= missing, over, under)
     missing -= int((base - under).sum())
     # Differences from the base come first, so that a large fixed cost takes no digits away.
-    lengths = np.diff(limits.first_cell)
-    reduced = np.repeat(table[base], lengths)
+    lengths = limits.high - limits.low + 1
+    reduced = table[base].repeat(lengths)
     np.subtract(table, reduced, out=reduced)
     revenue = np.arange(len(table), dtype=np.float64)
-    revenue -= np.repeat(base, lengths)
+    revenue -= base.astype(np.float64).repeat(lengths)
     revenue *= price
     reduced -= revenue
     return Relaxation(base, missing, np.maximum(reduced, 0, out=reduced))

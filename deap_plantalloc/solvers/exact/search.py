@@ -116,13 +116,13 @@ class _Search:
         self._require_room(path.stored + path.states.span + stage.moves.span)
         path.steps.append((path.states, stage))
         path.stored += len(path.states.costs)
-        lowest = int(path.states.shifts[0] + stage.moves.shifts[0])
+        lowest = path.states.lowest + stage.moves.lowest
         return least_costs(path.states, stage.moves, gap, self._heed), lowest
 
     def _traced(self, steps: list[tuple[Moves, Stage]]) -> Ints:
         cells, shift = self._relaxation.base.copy(), self._relaxation.missing
         for states, (plant, moves, *_) in reversed(steps):
-            move = moves.shifts[(states.cost_of(shift - moves.shifts) + moves.costs).argmin()]
+            move = int(moves.shifts[(states.cost_of(shift - moves.shifts) + moves.costs).argmin()])
             cells[plant] += move
             shift -= move
         return cells
@@ -155,10 +155,10 @@ def _promising(least: Floats, lowest: int, missing: int, stage: Stage, gap: floa
     """The states from which the later plants might meet the total below the gap."""
     start = max(0, missing - stage.most_up - lowest)
     stop = max(0, missing + stage.most_down - lowest + 1)
-    places = (least[start:stop] < gap).nonzero()[0] + start
-    costs, shifts = least[places], places + lowest
-    short = missing - shifts
+    least, lowest = least[start:stop], lowest + start
+    places = (least < gap).nonzero()[0]
+    costs, short = least[places], missing - lowest - places
     # Where a rate is infinite, no state that needs it is within reach.
     up, down = (rate if rate < np.inf else 0.0 for rate in (stage.rate_up, stage.rate_down))
     kept = costs + np.maximum(short * up, short * -down) < gap
-    return Moves(shifts[kept], costs[kept])
+    return Moves(missing - short[kept], costs[kept])

@@ -19,8 +19,12 @@ class Moves(NamedTuple):
     costs: Floats
 
     @property
+    def lowest(self) -> int:
+        return self.shifts.item(0)
+
+    @property
     def span(self) -> int:
-        return int(self.shifts[-1] - self.shifts[0]) + 1
+        return self.shifts.item(-1) - self.shifts.item(0) + 1
 
     def cost_of(self, shifts: Ints) -> Floats:
         """The costs of these shifts: infinite for one that is not here."""
@@ -43,8 +47,8 @@ def least_costs(first: Moves, second: Moves, gap: float, heed: Callable[[], None
 
 
 def _by_pairs(least: Floats, few: Moves, many: Moves, gap: float, heed: Callable[[], None]) -> None:
-    few_places, few_costs = few.shifts - few.shifts[0], few.costs
-    many_places, many_costs = many.shifts - many.shifts[0], many.costs
+    few_places, few_costs = few.shifts - few.lowest, few.costs
+    many_places, many_costs = many.shifts - many.lowest, many.costs
     if len(few_costs) * len(many_costs) <= _PAIRS_A_CHUNK:
         places, costs = few_places[:, None] + many_places, few_costs[:, None] + many_costs
         np.minimum.at(least, places.ravel(), costs.ravel())
@@ -69,8 +73,8 @@ def _by_passes(
     least: Floats, few: Moves, many: Moves, gap: float, heed: Callable[[], None]
 ) -> None:
     row, moved = np.full(many.span, np.inf), np.empty(many.span)
-    row[many.shifts - many.shifts[0]] = many.costs
-    for place, cost in zip((few.shifts - few.shifts[0]).tolist(), few.costs.tolist(), strict=True):
+    row[many.shifts - many.lowest] = many.costs
+    for place, cost in zip((few.shifts - few.lowest).tolist(), few.costs.tolist(), strict=True):
         heed()
         window = least[place : place + len(row)]
         np.minimum(window, np.add(row, cost, out=moved), out=window)
