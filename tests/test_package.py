@@ -1,0 +1,78 @@
+"""What is promised to users, and the direction of imports."""
+
+import argparse
+import ast
+import dataclasses
+import inspect
+from pathlib import Path
+
+import pytest
+
+import deap_plantalloc as pa
+from deap_plantalloc.cli.parser import make_parser
+from deap_plantalloc.solvers.solve import METHODS, keywords_of, options_of
+
+PACKAGE = Path(pa.__file__).parent
+LAYERS = [
+    "model",
+    "runtime",
+    "encodings",
+    "solvers",
+    "examples",
+    "files",
+    "study",
+    "plotting",
+    "paper",
+    "cli",
+]
+
+
+def public_objects():
+    for prefix, module in (("", pa), ("tools.", pa.tools), ("plotting.", pa.plotting)):
+        for name in module.__all__:
+            value = getattr(module, name)
+            if not inspect.ismodule(value):
+                yield prefix + name, value
+            if inspect.isclass(value):
+                members = (member for member in vars(value) if not member.startswith("_"))
+                yield from ((f"{name}.{member}", getattr(value, member)) for member in members)
+
+
+def bare_signature(function):
+    signature = inspect.signature(function)
+    parameters = [each.replace(annotation=each.empty) for each in signature.parameters.values()]
+    return str(signature.replace(parameters=parameters, return_annotation=signature.empty))
+
+
+def interface():
+    made_by_users = (pa.Space, pa.DelimiterIndividual, pa.PenaltyIndividual, pa.CountsIndividual)
+    for name, value in public_objects():
+        is_called = inspect.isroutine(value) or value in made_by_users
+        yield name + (bare_signature(value) if is_called else "")
+    yield from (f"Result.{field.name}" for field in dataclasses.fields(pa.Result))
+    for method in METHODS:
+        own = [name for name in options_of(method) if name not in keywords_of(pa.solve)]
+        yield " ".join([f"solve(method={method!r})", *own])
+    (commands,) = (a for a in make_parser()._actions if isinstance(a, argparse._SubParsersAction))
+    for command, parser in commands.choices.items():
+        flags = [(action.option_strings or [action.metavar])[-1] for action in parser._actions]
+        yield " ".join(["plantalloc", command, *flags])
+
+
+def test_the_public_interface_is_as_pinned():
+    pinned = Path(__file__).with_name("public-interface.txt").read_text("utf-8")
+    assert list(interface()) == pinned.splitlines()
+
+
+def test_public_functions_and_classes_have_docstrings():
+    assert [name for name, value in public_objects() if callable(value) and not value.__doc__] == []
+
+
+@pytest.mark.parametrize("layer", LAYERS)
+def test_imports_run_one_way(layer):
+    imported = set()
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("deap_plantalloc"):
+                imported.add(f"{node.module}.{node.names[0].name}".split(".")[1])
+    assert imported - {"__version__"} <= set(LAYERS[: LAYERS.index(layer) + 1])
