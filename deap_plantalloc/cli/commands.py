@@ -9,6 +9,7 @@ from typing import Any
 from deap_plantalloc.cli.console import Status, tell
 from deap_plantalloc.examples.builtin import EXAMPLES
 from deap_plantalloc.files.load import load_with_notes
+from deap_plantalloc.files.numbers import typed_number
 from deap_plantalloc.files.output import check_output_path, json_text
 from deap_plantalloc.files.results import RESULT_SUFFIXES, write_result
 from deap_plantalloc.model import checks
@@ -92,6 +93,8 @@ def _examples(arguments: Namespace) -> Status:
 
 def _load(source: str, arguments: Namespace) -> Problem:
     given = {name: value for name, value in vars(arguments).items() if name in _LOAD_FLAGS}
+    if "total" in given:
+        given["total"] = typed_number(given["total"], "--total", given.get("decimal"))
     problem, notes = load_with_notes(source, **given)
     for note in notes:
         tell(f"note: {note}")

@@ -66,7 +66,7 @@ def _add_worker_flags(parser: ArgumentParser, jobs: int) -> None:
 
 def _add_problem_and_search_flags(parser: ArgumentParser) -> None:
     add: Any = parser.add_argument_group("the problem").add_argument
-    add("--total", type=float, metavar="Q", help="what the plants must make between them")
+    add("--total", metavar="Q", help="what the plants must make between them")
     add("--step", metavar="S", help="quantities are multiples of this: a number, or such as 1%%")
     add("--interpolate", action="store_true", help="allow every step between the listed points")
     add("--allow-off", action="store_true", help="let any plant make nothing at no cost")

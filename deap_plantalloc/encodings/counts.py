@@ -216,6 +216,7 @@ def _any_scale(most: int, rng: Ints) -> int:
 
 
 ENCODING = Encoding(
+    module=__name__,
     individual=CountsIndividual,
     init=init_counts,
     mate=cx_counts,

@@ -269,6 +269,7 @@ def mutate(steps: Ints, low: Ints, high: Ints, length: int, rng: Ints) -> None:
 
 
 ENCODING = Encoding(
+    module=__name__,
     individual=DelimiterIndividual,
     init=init_delimiter,
     mate=cx_delimiter,

@@ -18,6 +18,7 @@ class Encoding:
     Whatever the genes, kernels see an individual as one number of steps a plant.
     """
 
+    module: str  # the name of the one that holds its kernels
     individual: type[Individual]
     init: Callable[..., Any]
     mate: Callable[..., Any]

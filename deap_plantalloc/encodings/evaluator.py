@@ -21,16 +21,15 @@ class Evaluator:
 
     def __init__(self, problem: Problem, encoding: Encoding, weight: float | None) -> None:
         self.problem, self.encoding = problem, encoding
-        self.evaluations_spent = 0
         limits = problem.space._limits
         if weight is not None:
             self.weight = checks.number(weight, "penalty_weight", least=0)
         elif problem._table is not None:
             self.weight = fitness.safe_weight(problem._table, limits)
-        elif encoding.keeps_limits:
-            self.weight = np.inf
+        elif weighing_evaluations(problem, encoding, weight):
+            self.weight = fitness.estimated_weight(problem)
         else:
-            self.weight, self.evaluations_spent = fitness.estimated_weight(problem)
+            self.weight = np.inf
         self.table_arguments = None
         if problem._table is not None:
             table = fitness.PenalisedTable.of(problem._table, limits)
@@ -63,6 +62,12 @@ class Evaluator:
         losses = chain.from_iterable(stream_losses(self.problem, within, workers))
         for loss, violation in zip(losses, violations.tolist(), strict=True):
             yield (self.problem._sign * (loss + self.weight * violation if violation else loss),)
+
+
+def weighing_evaluations(problem: Problem, encoding: Encoding, weight: float | None) -> int:
+    """How often making an `Evaluator` calls the objective, to estimate a penalty weight."""
+    is_estimated = weight is None and problem._table is None and not encoding.keeps_limits
+    return 2 * fitness.PROBES * is_estimated
 
 
 def stream_losses(problem: Problem, rows: Ints, workers: Workers) -> Iterator[list[float]]:

@@ -13,7 +13,7 @@ from deap_plantalloc.runtime.jit import kernel
 from deap_plantalloc.runtime.rng import new_rng
 
 _MARGIN = 1.001  # so that an infeasible chromosome cannot even tie with the optimum
-_PROBES = 16
+PROBES = 16
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,20 @@ def safe_weight(table: Floats, limits: Limits) -> float:
     return _above(float(weight), float(abs(table[starts]).sum()))
 
 
-def estimated_weight(problem: Problem) -> tuple[float, int]:
-    """A weight for a black box, from single steps at fixed probes, and the evaluations it took."""
+def estimated_weight(problem: Problem) -> float:
+    """A weight for a black box, from single steps at fixed probes."""
     limits, rng = problem.space._limits, new_rng(random.Random(0))
-    probes = np.tile(limits.low, (_PROBES, 1))
+    probes = np.tile(limits.low, (PROBES, 1))
     for probe in probes:
         repair(probe, limits.total, limits.runs, limits.first_run, rng, np.arange(limits.plants))
     # Filling plants in turn leaves most at a limit, where costs tend to be steepest.
-    moved, rows = probes.copy(), np.arange(_PROBES)
+    moved, rows = probes.copy(), np.arange(PROBES)
     plants = (probes - limits.low).argmax(axis=1)
     moved[rows, plants] = np.maximum(moved[rows, plants] - 1, limits.low[plants])
-    losses = problem._losses(np.vstack([probes, moved])).reshape(2, _PROBES)
+    losses = problem._losses(np.vstack([probes, moved])).reshape(2, PROBES)
     losses = losses[:, np.isfinite(losses).all(axis=0)]
     steepest = abs(losses[0] - losses[1]).max(initial=0)
-    return _above(2 * float(steepest), float(abs(losses).max(initial=0))), 2 * _PROBES
+    return _above(2 * float(steepest), float(abs(losses).max(initial=0)))
 
 
 def _above(weight: float, magnitude: float) -> float:

@@ -131,6 +131,7 @@ def mutate(steps: Ints, low: Ints, high: Ints, length: int, rng: Ints) -> None:
 
 
 ENCODING = Encoding(
+    module=__name__,
     individual=PenaltyIndividual,
     init=init_penalty,
     mate=cx_penalty,

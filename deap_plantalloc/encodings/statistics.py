@@ -41,11 +41,12 @@ def _summarise(values: Floats, figures: Floats) -> None:
                 least, most = min(least, value), max(most, value)
         if count:
             mean, squares = total / count, 0.0
+            spread = most - least if most > least else 1.0  # dividing by it avoids overflow
             for value in values[row]:
                 if math.isfinite(value):
-                    squares += (value - mean) * (value - mean)
+                    squares += ((value - mean) / spread) ** 2
             figures[row, 0], figures[row, 1], figures[row, 2] = least, mean, most
-            figures[row, 3] = math.sqrt(squares / count)
+            figures[row, 3] = spread * math.sqrt(squares / count)
 
 
 def _first_value(individual: Any) -> float:

@@ -81,9 +81,8 @@ def _limits(plants: Plants, grid: Grid, options: Options, sheet: Sheet) -> tuple
 def _problem(
     plants: Plants, least: Floats, most: Floats, total: float, grid: Grid, options: Options
 ) -> Problem:
-    capacities = np.where(np.isinf(most), np.maximum(total, least + float(grid.step)), most)
     minimums = None if options.allow_off else least.tolist()
-    space = Space(total, capacities.tolist(), minimums=minimums, step=grid.step, names=plants.names)
+    space = Space(total, most.tolist(), minimums=minimums, step=grid.step, names=plants.names)
     return Problem._tabulated(space, partial(_fill, plants, least, options), options.maximize)
 
 
@@ -137,8 +136,4 @@ def _advice(error: InputError, plants: Plants, total: float, grid: Grid, options
     if plants.is_listed and isinstance(error, InfeasibleError):
         finer = "" if float(total).is_integer() else f" and a finer {option('step')}"
         return f". With {flag('interpolate')}{finer}, plants may make amounts between those listed"
-    if not grid.holds(total):
-        return f", with {option('step')}"
-    if not grid.holds([plants.least, np.minimum(plants.most, total)]).all():
-        return f". A finer {option('step')} would lose less at the plants' limits"
-    return ""
+    return f", with {option('step')}" if str(error).endswith("finer step") else ""

@@ -52,7 +52,7 @@ def read_plant_sheet(table: Table, layout: Layout, options: Options) -> Formulas
     bounds, total = read_quantities(table, limits, limit_numbers, options.total)
     least, most = _limits(table, limits, bounds)
     costs = read_costs(table, cost_columns, cost_numbers, options.maximize)
-    _check_costs(table, cost_columns, costs)
+    _check_costs(table, cost_columns, costs, has_fixed="fixed" in terms)
     require_one_measure(table, limits + cost_columns)
     note_unlikely_names(table, names)
     note_sum_row(table, np.hstack([bounds, costs]))
@@ -79,13 +79,16 @@ def _limits(table: Table, columns: list[int], bounds: Floats) -> tuple[Floats, F
     return least, most
 
 
-def _check_costs(table: Table, columns: list[int], costs: Floats) -> None:
+def _check_costs(table: Table, columns: list[int], costs: Floats, has_fixed: bool) -> None:
     if not columns:
         return
     table.refuse_any(np.isinf(costs), columns, "{} cannot be a coefficient. Give a finite number")
     empty = np.isnan(costs)
     has_none = np.asarray(empty.all(axis=1))
     table.refuse_any(has_none, columns, "this plant has no costs. Write 0 if it is free")
+    if varying := columns[has_fixed:]:
+        is_free = np.asarray(empty[:, int(has_fixed) :].all(axis=1))
+        table.refuse_any(is_free, varying, "this plant has no cost a unit. Write 0 if it has none")
     for row, at in np.argwhere(empty)[:1]:
         more = others(int(empty.sum()), "cell")
-        table.sheet.note(f"read an empty cost as 0{more}", *table.place(row, columns[at]))
+        table.sheet.note(f"read a missing cost as 0{more}", *table.place(row, columns[at]))

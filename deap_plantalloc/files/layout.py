@@ -109,8 +109,16 @@ def _guess_quantities(table: Table) -> int:
     return column
 
 
+def _has_limits_down(table: Table) -> bool:
+    """Whether the first column holds what a plant sheet has for a header."""
+    roles = set(map(role_of, [table.header[0], *table.cells[:20, 0]]))
+    return "max" in roles and bool(roles & {"min", *COEFFICIENTS})
+
+
 def _what_is_missing(table: Table, is_named: bool) -> str:
     has = set(table.roles)
+    if _has_limits_down(table):
+        return "the plants run across. Transpose the table, so that each plant is a row"
     needed = ["quantity", "cost"] if has & {"quantity", "cost"} else ["max"]
     missing = next((role for role in needed if role not in has), "plant") if is_named else "plant"
     cause = f"there is no {missing!r} column"

@@ -77,6 +77,22 @@ def spreadsheet_error(cell: Cell) -> str | None:
     return None
 
 
+def typed_number(text: str, name: str, decimal: str | None) -> float:
+    """A flag's number. It may be written as in a file, so 2.000 is as ambiguous as it is there."""
+    readings = {mark: value for mark in MARKS if (value := _value(text.strip(), mark)) is not None}
+    if not readings:
+        raise InputError(f"{name} must be a number, got {quoted(text)}")
+    if decimal in readings:
+        return readings[decimal]
+    least, most = min(readings.values()), max(readings.values())
+    if least != most:
+        raise InputError(
+            f"{name} {text} could be {least:g} or {most:g}. "
+            f"Write it without a thousands separator, or set {option('decimal')}"
+        )
+    return least
+
+
 def read_numbers(
     cells: Sequence[Cell], decimal: str | None, sheet: Sheet, refuse: Refuse
 ) -> Numbers:

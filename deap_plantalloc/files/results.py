@@ -47,6 +47,9 @@ def _as_workbook(result: Result) -> bytes:
         for field, value in result.to_dict().items()
         if field not in ("names", "allocation", "plant_costs")
     ]
+    if problem := result.problem:
+        space = problem.space
+        summary += [["problem", problem.name], ["total", space.total], ["step", space.step]]
     tables: dict[str, Sequence[Sequence[Value]]] = {
         "allocation": [header, *rows],
         "summary": summary,

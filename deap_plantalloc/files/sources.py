@@ -114,4 +114,7 @@ def _require_small(size: int, sheet: Sheet) -> None:
 def _did_you_mean(path: str) -> str:
     if close := get_close_matches(path.lower(), EXAMPLES, n=1, cutoff=0.8):
         return f". Did you mean the built-in {close[0]}?"
+    for suffix in (".csv", ".xlsx", ".tsv"):
+        if os.path.isfile(path + suffix):
+            return f". Did you mean {path}{suffix}?"
     return "" if Path(path).suffix else f", and the built-ins are {', '.join(EXAMPLES)}"

@@ -62,7 +62,7 @@ _FILLER = (
     r"|20\d\d"
 )
 _TOTAL_LABEL = re.compile(
-    f".+ (sub)?totals?|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*"
+    f".+ (sub)?totals?|sub ?totals? .+|(({_FILLER}) )*({_TOTALS})( ({_FILLER}))*"
     f"|({_SUMMARIES})( costs?| plants| sites| factories| units)?"
 )
 _TOTAL_FIRST = re.compile(f"(?:{_TOTALS}) (?:of |for )?(.+)")

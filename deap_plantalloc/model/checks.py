@@ -8,6 +8,8 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
+import numpy as np
+
 from deap_plantalloc.model.errors import InputError
 
 
@@ -17,6 +19,8 @@ def number(value: Any, name: str, least: float = -math.inf, most: float = math.i
         raise InputError(f"{name} must be a number, got {reprlib.repr(value)}")
     if (isinstance(value, int) and value.bit_length() > 1023) or not math.isfinite(value):
         raise InputError(f"{name} must be a finite number, got {reprlib.repr(value)}")
+    if isinstance(value, np.float32 | np.float16):
+        value = float(str(value))  # the decimal that it stands for
     if not least <= float(value) <= most:
         wanted = f"at least {least:g}" if most == math.inf else f"from {least:g} to {most:g}"
         raise InputError(f"{name} must be {wanted}, got {value}")
@@ -31,6 +35,13 @@ def whole(value: Any, name: str, least: int = 0) -> int:
             f"{name} must be a whole number of at least {least}, got {reprlib.repr(value)}"
         )
     return int(value)
+
+
+def flag(value: Any, name: str) -> bool:
+    """`value` as a bool. Text such as "no" would count as true, so it is refused."""
+    if isinstance(value, str):
+        raise InputError(f"{name} must be True or False, got {reprlib.repr(value)}")
+    return bool(value)
 
 
 def choice(value: Any, name: str, known: Collection[str]) -> str:

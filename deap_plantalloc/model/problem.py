@@ -33,7 +33,7 @@ class Problem:
     # Inside the package everything is minimised: a loss is a cost, or a return negated.
     def __init__(self, space: Space, losses: Floats | Objective, maximize: bool) -> None:
         self.space = space
-        self.maximize = bool(maximize)
+        self.maximize = checks.flag(maximize, "maximize")
         self.name: str | None = None
         self._source = losses
         self._table = None if isinstance(losses, Objective) else losses
@@ -127,7 +127,8 @@ class Problem:
         """The cost of a feasible allocation, given as one quantity a plant.
 
         Where a quantity is not allowed or the objective rejects the allocation, this is the worst
-        there is: `inf`, or `-inf` when maximising.
+        there is: `inf`, or `-inf` when maximising. A plant's limits are its least and greatest
+        allowed quantities.
 
         Raises:
             InputError: The allocation is off the grid, or breaks the total or a plant's limits.

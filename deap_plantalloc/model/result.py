@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from deap_plantalloc.model.arrays import Floats, Quantities
 from deap_plantalloc.model.problem import Problem
 from deap_plantalloc.model.text import (
+    cost_column,
     cost_text,
     html_table,
     html_text,
@@ -42,7 +43,8 @@ class Result:
         generations, evaluations: The effort of a search. Zero for `exact` and `milp`.
         seconds: The run time, without compilation.
         stop_reason: "optimal", "max_generations", "max_evaluations", "time_limit", "stall",
-            "target", "callback", "exhausted", "interrupted" or "error".
+            "target", "callback", "interrupted" or "error"; or "exhausted", when "memetic" can
+            find hardly any allocation that it has not seen, which is no proof.
         history: A named tuple (generation, evaluations, seconds, cost) for each improvement.
         logbook: A search's `deap.tools.Logbook`.
         hall_of_fame: A search's `deap.tools.HallOfFame`, of feasible individuals only.
@@ -99,14 +101,16 @@ class Result:
 
     @property
     def _cost_word(self) -> str:
-        return "return" if self.problem and self.problem.maximize else "cost"
+        if self.problem is None:
+            return "fitness"
+        return "return" if self.problem.maximize else "cost"
 
     def _table(self) -> tuple[list[str], list[list[str]]]:
         if self.allocation is None:
             return [], []
         columns = {"plant": list(self.names), "quantity": list(map(quantity_text, self.allocation))}
         if self.plant_costs is not None:
-            columns[self._cost_word] = list(map(cost_text, self.plant_costs))
+            columns[self._cost_word] = cost_column(self.plant_costs.tolist())
         return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
     def _verdict(self) -> list[str]:

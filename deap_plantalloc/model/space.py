@@ -53,15 +53,25 @@ class Space:
         total = checks.number(total, "total", least=0)
         self._grid = Grid.of(step, total)
         total_steps = self._grid.total_steps(total)
-        most = self._per_plant(capacities, "capacity", unlimited=total)
+        most = self._per_plant(capacities, "capacity", may_be_infinite=True)
         least = np.zeros(len(most))
         if minimums is not None:
             least = self._per_plant(checks.listed(minimums, "minimums", len(most)), "minimum")
+        unlimited = np.where(least > total, least + float(self._grid.step), total)
+        most = np.where(np.isinf(most), unlimited, most)
         low, self._capacity_steps = self._on_grid(least, most)
         # No plant can make more than the total, so solvers need not look beyond it.
         high = np.clip(self._capacity_steps, low, np.maximum(low, total_steps))
         self._limits = Limits.between(total_steps, low, high)
-        require_reachable(self._limits, self._grid)
+        try:
+            require_reachable(self._limits, self._grid)
+        except InfeasibleError as error:
+            if not least.sum() <= total <= most.sum():
+                raise
+            raise InfeasibleError(
+                f"{error}. The limits were rounded to the step, {self._grid.text(1)}, so use a "
+                "finer step"
+            ) from None
 
     @property
     def total(self) -> float:
@@ -90,12 +100,13 @@ class Space:
         quantity: float = self._grid.quantities(np.array([steps]))[0].item()
         return quantity
 
-    def _per_plant(self, values: list[Any], what: str, unlimited: float | None = None) -> Floats:
+    def _per_plant(self, values: list[Any], what: str, may_be_infinite: bool = False) -> Floats:
         numbers = []
         for name, value in zip(self.names, values, strict=True):
-            if unlimited is not None and isinstance(value, float) and value == math.inf:
-                value = unlimited
-            numbers.append(checks.number(value, f"the {what} of plant {name!r}", least=0))
+            if may_be_infinite and isinstance(value, float | np.floating) and value == math.inf:
+                numbers.append(math.inf)
+            else:
+                numbers.append(checks.number(value, f"the {what} of plant {name!r}", least=0))
         return np.array(numbers)
 
     def _on_grid(self, least: Floats, most: Floats) -> tuple[Ints, Ints]:
@@ -157,7 +168,7 @@ class Space:
                 f"plant {self.names[plant]!r}: {quantity_text(quantities[plant])} is not a "
                 f"multiple of the step, {self._grid.text(1)}"
             )
-        return np.clip(self._grid.steps(quantities), -1, 4 * MAX_STEPS).astype(np.int64)
+        return np.clip(self._grid.steps(quantities), -4 * MAX_STEPS, 4 * MAX_STEPS).astype(np.int64)
 
     def _feasible_steps(self, allocation: ArrayLike) -> Ints | None:
         """`allocation` in steps, if it is in this space."""
@@ -170,10 +181,11 @@ class Space:
         """How `steps` breaks a plant's limits or the total, if it does. Holes do not count."""
         limits, text = self._limits, self._grid.text
         for plant in np.flatnonzero((steps < limits.low) | (steps > limits.high)):
-            return (
-                f"plant {self.names[plant]!r} makes {text(steps[plant])}, outside its limits of "
-                f"{text(limits.low[plant])} to {text(limits.high[plant])}"
-            )
+            low, high, capacity = limits.low[plant], limits.high[plant], self._capacity_steps[plant]
+            makes = f"plant {self.names[plant]!r} makes {text(steps[plant])}"
+            if high < steps[plant] <= capacity:
+                return f"{makes}, but can make at most {text(high)} of this total"
+            return f"{makes}, outside its limits of {text(low)} to {text(capacity)}"
         if steps.sum() != limits.total:
             return f"it adds up to {text(steps.sum())}, not to the total, {text(limits.total)}"
         return None

@@ -27,6 +27,15 @@ def cost_text(value: float) -> str:
     return f"{value:.4f}".rstrip("0").rstrip(".")
 
 
+def cost_column(values: Iterable[float]) -> list[str]:
+    """Costs padded with zeros, so that their decimal points line up."""
+    texts = list(map(cost_text, values))
+    decimals = max((len(text.partition(".")[2]) for text in texts), default=0)
+    if any("e" in text for text in texts):
+        return texts
+    return [f"{float(text):.{decimals}f}" for text in texts]
+
+
 def plain_table(header: Sequence[str], rows: Rows, labels: int = 1) -> str:
     """Aligned columns: the first `labels` to the left, the rest to the right."""
     cells = [[printable(cell) for cell in row] for row in (header, *rows)]

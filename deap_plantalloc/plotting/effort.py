@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from deap_plantalloc.model import checks
 from deap_plantalloc.model.arrays import Floats
@@ -78,7 +77,7 @@ def plot_effort(
     ax, styles = style.axes(ax), style.method_styles(study.methods)
     sizes = {problem: study.settings["problems"][problem]["plants"] for problem in problems}
     plants = sorted(set(sizes.values()))
-    room = 0.5 * min(np.diff(plants), default=1) / len(study.methods)
+    room = 0.4 * min(np.diff(plants), default=1) / len(study.methods)
     for place, method in enumerate(study.methods):
         centres = np.array(plants) + room * (place - (len(study.methods) - 1) / 2)
         medians = np.full(len(plants), np.nan)
@@ -93,9 +92,10 @@ def plot_effort(
     ax.set_yscale(**style.effort_scale(y))
     ax.set_ymargin(0.15)
     ax.set_xlim(plants[0] - room * len(study.methods), plants[-1] + room * len(study.methods))
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    title = "Trials that never arrived:" if ax.texts else None
-    return style.finish(ax, "plants", f"{y} until {goal}", title, **style.LEGEND_ABOVE)
+    ax.set_xticks(plants[:: 1 + len(plants) // 16])
+    label = "plants" + " (at the top: trials that never arrived)" * bool(ax.texts)
+    legend = style.LEGEND_ABOVE | {"ncols": 3}
+    return style.finish(ax, label, f"{y} until\n{goal}", None, **legend)
 
 
 def _draw_trials(ax: Axes, centre: float, arrivals: Floats, colour: str) -> None:

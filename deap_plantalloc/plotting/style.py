@@ -52,7 +52,7 @@ def effort_scale(effort: str) -> dict[str, Any]:
     """A logarithmic scale, which for counts takes in zero."""
     if effort == "seconds":
         return {"value": "log"}
-    return {"value": "symlog", "linthresh": 1, "linscale": 0.3}
+    return {"value": "symlog", "linthresh": 1, "linscale": 0.3, "subs": range(2, 10)}
 
 
 def literal(name: str) -> str:
@@ -71,5 +71,5 @@ def finish(ax: Axes, xlabel: str, ylabel: str, title: str | None = None, **legen
     ax.grid(axis="y", color=PALE, linewidth=0.6)
     ax.set_axisbelow(True)
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(**{"frameon": False, "fontsize": "small", **legend})
+        ax.legend(**{"edgecolor": "none", "framealpha": 0.9, "fontsize": "small", **legend})
     return ax

@@ -1,8 +1,10 @@
 """Tasks on this core, on many, or on a Dask cluster."""
 
+import copyreg
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 from warnings import catch_warnings, simplefilter
@@ -32,7 +34,9 @@ class Workers:
         # Tasks take no arguments: Dask would scatter those, and lose them with a dying worker.
         return_as = "generator" if ordered else "generator_unordered"
         parallel = joblib.Parallel(self.count, return_as=return_as, batch_size=1, max_nbytes=None)
-        outcomes = parallel(joblib.delayed(task)() for task in tasks)
+        outcomes = parallel(
+            joblib.delayed(partial(_with_portable_errors, task))() for task in tasks
+        )
         try:
             for outcome in outcomes:  # noqa: UP028 (closed below, where its warning is muted)
                 yield outcome
@@ -42,14 +46,40 @@ class Workers:
                 outcomes.close()
 
 
+def portable(error: Exception) -> Exception:
+    """`error`, made fit to leave a worker even if its class cannot be called with its `args`."""
+    try:
+        type(error)(*error.args)
+    except Exception:
+        copyreg.pickle(type(error), lambda each: (_rebuilt, (type(each), each.args), vars(each)))
+    return error
+
+
+def _rebuilt(kind: type[Exception], args: tuple[Any, ...]) -> Exception:
+    return kind.__new__(kind, *args)
+
+
+def _with_portable_errors(task: Callable[[], _Outcome]) -> _Outcome:
+    try:
+        return task()
+    except Exception as error:
+        portable(error)
+        raise
+
+
+def require_jobs(n_jobs: Any) -> int:
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
+        raise InputError(f"n_jobs must be a number of workers, or -1 for all, got {n_jobs!r}")
+    return int(n_jobs)
+
+
 @contextmanager
 def hired(n_jobs: int, scheduler: str | None) -> Iterator[Workers]:
     """Workers for `n_jobs` (-1 for all cores), or all those of a Dask cluster.
 
     The cluster is the one at `scheduler`, or the one behind joblib's active backend.
     """
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral) or n_jobs == 0:
-        raise InputError(f"n_jobs must be a number of workers, or -1 for all, got {n_jobs!r}")
+    require_jobs(n_jobs)
     import joblib
 
     with ExitStack() as stack:

@@ -41,7 +41,7 @@ class CompiledRun:
         assert evaluator.table_arguments is not None
         self._run, self._settings = run, settings
         space, size = evaluator.problem.space, settings.population_size
-        operators = sys.modules[evaluator.encoding.mate.__module__]
+        operators = sys.modules[evaluator.encoding.module]
         source = random.Random(run.seed)
         first = start + [operators.random_steps(space, source) for _ in range(size - len(start))]
         rows = max(1, _LOGGED_LOSSES // size)

@@ -63,8 +63,9 @@ def evolve(
         callback: Called as `callback(generation, population)` after each generation, the first
             population included. A true result stops the run.
         problem: Decides what is feasible and what it costs. The default is `toolbox.problem`.
-            If `evaluate` is your own, each new best is costed once more, uncounted. With no
-            problem, any finite fitness counts as feasible and is reported as the cost.
+            If `evaluate` is your own, the result is the fittest feasible individual, at the
+            problem's cost: each new best is costed once more, uncounted. With no problem,
+            any finite fitness counts as feasible and is reported as the cost.
 
     Raises:
         InputError: An argument is wrong, or a fitness is NaN.
@@ -139,6 +140,9 @@ class ToolboxLoop:
                 )
             del individual.fitness.values
         self._fitness_sign = -math.copysign(1, population[0].fitness.weights[0])
+        if self._fitness_is_cost and self._fitness_sign != self.run.sign:
+            sense = "minimised" if self.run.sign > 0 else "maximised"
+            raise InputError(f"the problem is {sense}, but the fitness's weight has the other sign")
         if self.run.problem is None:
             self.run.sign = self.log.sign = self._fitness_sign
 
@@ -170,7 +174,7 @@ class ToolboxLoop:
             if true_loss == math.inf:
                 return
             self._fittest_feasible = loss
-            run.offer(steps, true_loss)
+            run.improve(steps, true_loss)
         hall.update([individual])
 
     def _true_loss(self, steps: Ints, loss: float) -> float:

@@ -6,8 +6,9 @@ from typing import Any
 from deap import tools
 from numpy.typing import ArrayLike
 
+from deap_plantalloc.encodings.evaluator import weighing_evaluations
 from deap_plantalloc.encodings.selection import scaling_code
-from deap_plantalloc.encodings.toolbox import evaluator_of, make_toolbox
+from deap_plantalloc.encodings.toolbox import ENCODINGS, evaluator_of, make_toolbox
 from deap_plantalloc.model import checks
 from deap_plantalloc.model.errors import InputError
 from deap_plantalloc.model.result import Result
@@ -39,11 +40,7 @@ def solve(
     settings = Settings.of(population_size, cxpb, mutpb, elites)
     hall_size = checks.whole(hall_of_fame_size, "hall_of_fame_size", least=1)
     start = request.starting_steps(initial, most=settings.population_size)
-    toolbox = make_toolbox(
-        problem, request.method, scaling=scaling, penalty_weight=penalty_weight, repair=repair
-    )
-    evaluator = evaluator_of(toolbox)
-    assert evaluator is not None
+    code = scaling_code(scaling, problem.maximize)
     needs_toolbox = {
         "an objective in Python": problem._table is None,
         "repair": repair,
@@ -54,19 +51,20 @@ def solve(
     if request.engine == "compiled" and obstacles:
         raise InputError(f'the compiled loop cannot run with {obstacles[0]}. Use engine="deap"')
     compiled = request.engine != "deap" and not obstacles
-    spent = evaluator.evaluations_spent
+    spent = weighing_evaluations(problem, ENCODINGS[request.method], penalty_weight)
     stopping = request.stopping.for_paper(settings.population_size, spent, compiled=compiled)
 
-    if compiled:
-        with request.search("compiled", stopping) as run:
-            code = scaling_code(scaling, problem.maximize)
+    with request.search("compiled" if compiled else "deap", stopping) as run:
+        # Inside the run, as estimating a penalty weight already calls the objective.
+        toolbox = make_toolbox(
+            problem, request.method, scaling=scaling, penalty_weight=penalty_weight, repair=repair
+        )
+        evaluator, run.evaluations = evaluator_of(toolbox), spent
+        assert evaluator is not None
+        if compiled:
             return CompiledRun(run, evaluator, settings, code, hall_size, start).finish()
-    with (
-        hired(request.n_jobs, request.scheduler) as workers,
-        request.search("deap", stopping) as run,
-    ):
-        toolbox.register("map", evaluator.map, workers=workers)
-        run.evaluations = spent
-        loop = ToolboxLoop(toolbox, run, settings, stats, tools.HallOfFame(hall_size))
-        population = [evaluator.encoding.individual_of(steps, problem) for steps in start]
-        return loop.finish(population, callback)
+        with hired(request.n_jobs, request.scheduler) as workers:
+            toolbox.register("map", evaluator.map, workers=workers)
+            loop = ToolboxLoop(toolbox, run, settings, stats, tools.HallOfFame(hall_size))
+            population = [evaluator.encoding.individual_of(steps, problem) for steps in start]
+            return loop.finish(population, callback)

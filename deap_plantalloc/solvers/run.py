@@ -74,11 +74,15 @@ class Run:
         """Keep a feasible allocation if it is the best so far."""
         if not loss < self.best_loss:
             return False
+        self.improve(steps, loss)
+        return True
+
+    def improve(self, steps: Ints | Quantities, loss: float) -> None:
+        """Make this the best so far, and record the moment."""
         self.keep(steps, loss)
         self.last_improved = self.generations
         cost = self.sign * loss
         self.history.append(Improvement(self.generations, self.evaluations, self.seconds(), cost))
-        return True
 
     def keep(self, steps: Ints | Quantities, loss: float) -> None:
         """Make this the best so far. With no problem, `steps` is the allocation itself."""

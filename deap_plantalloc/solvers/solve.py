@@ -8,9 +8,10 @@ from types import EllipsisType
 from typing import Any
 
 from deap_plantalloc.model import checks
-from deap_plantalloc.model.errors import TooLargeError
+from deap_plantalloc.model.errors import InputError, TooLargeError
 from deap_plantalloc.model.problem import Problem, require_problem
 from deap_plantalloc.model.result import Result
+from deap_plantalloc.runtime.workers import require_jobs
 from deap_plantalloc.solvers.request import Request
 from deap_plantalloc.solvers.stopping import Stopping
 
@@ -74,7 +75,7 @@ def solve(
         Interrupted: On Ctrl-C. This, and an error from the objective, carry the best so far as
             `.result`.
     """
-    checks.choice(method, "method", METHODS)
+    _require_method(method)
     for name in options:
         checks.choice(name, f"option for method {method!r}:", options_of(method))
     request = Request(
@@ -83,7 +84,7 @@ def solve(
         None if seed is None else checks.whole(seed, "seed"),
         checks.choice(engine, "engine", ENGINES),
         Stopping.of(max_generations, max_evaluations, time_limit, stall, target),
-        n_jobs,
+        require_jobs(n_jobs),
         scheduler,
         progress,
     )
@@ -99,13 +100,22 @@ def solve(
 
 def options_of(method: str) -> list[str]:
     """The keywords that `solve` takes with this method."""
-    checks.choice(method, "method", METHODS)
+    _require_method(method)
     return keywords_of(solve) + keywords_of(_solver("memetic" if method == "auto" else method))
 
 
 def keywords_of(function: Callable[..., Any]) -> list[str]:
     parameters = inspect.signature(function).parameters.values()
     return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def _require_method(method: str) -> None:
+    if isinstance(method, str) and method == "counts":
+        raise InputError(
+            '"counts" is an encoding, and the method that searches on it is "memetic". To run its '
+            'plain toolbox, give compare the method lambda problem: make_toolbox(problem, "counts")'
+        )
+    checks.choice(method, "method", METHODS)
 
 
 def _solver(method: str) -> Callable[..., Result]:

@@ -1,6 +1,5 @@
 """Problems x methods x trials, on many cores, with nothing lost on the way."""
 
-import math
 import platform
 import traceback
 from collections.abc import Generator
@@ -14,10 +13,11 @@ from deap_plantalloc.files.output import FilePath
 from deap_plantalloc.model.errors import InputError, Interrupted, TooLargeError
 from deap_plantalloc.model.problem import Problem
 from deap_plantalloc.runtime.progress import progress_bar
-from deap_plantalloc.runtime.workers import alone, hired
+from deap_plantalloc.runtime.workers import alone, hired, portable
 from deap_plantalloc.solvers.solve import solve
 from deap_plantalloc.study.folder import Folder
 from deap_plantalloc.study.plan import Method, Methods, Plan, Problems
+from deap_plantalloc.study.probes import change_in, probes_of
 from deap_plantalloc.study.study import Study
 from deap_plantalloc.study.trial import Trial, TrialKey
 
@@ -61,23 +61,23 @@ def compare(
     plan = Plan.of(problems, methods, trials, seed, options)
     folder, settings = None if out is None else Folder(out), plan.settings()
     header, finished = folder.open_for(settings) if folder else (None, [])
-    if folder:
-        _require_same_objectives(plan, finished, folder)
     if header is None:
         optima = {name: _proved_optimum(problem) for name, problem in plan.problems.items()}
-        header = {"settings": settings, "optima": optima, "versions": _versions()}
+        header = {"settings": settings, "optima": optima, "probes": {}, "versions": _versions()}
+    elif folder:
+        _require_same_objectives(plan, header["probes"], finished, folder)
     failures: list[BaseException] = []
     try:
         with closing(_missing_trials(plan, finished, n_jobs, scheduler, progress)) as outcomes:
             for outcome in outcomes:
-                if isinstance(outcome, InputError):  # it would only be repeated
-                    raise outcome
                 if isinstance(outcome, Exception):
+                    if _is_bad_setting(outcome):
+                        raise outcome
                     failures.append(outcome)
                     continue
                 finished.append(outcome)
                 if folder:
-                    folder.write_trial(outcome, header)
+                    _store(outcome, header, plan, folder)
     except KeyboardInterrupt:
         failures.insert(0, Interrupted())
     except Exception as error:
@@ -120,19 +120,31 @@ def _run(key: TrialKey, method: Method, problem: Problem, seed: int) -> Trial | 
             f"In trial {key.number} of {key.method!r} on {key.problem!r}, with seed {seed}, at "
             f"{place.filename}:{place.lineno}. This error's .study has the finished trials."
         )
-        return error
+        return portable(error)
 
 
-def _require_same_objectives(plan: Plan, finished: list[Trial], folder: Folder) -> None:
-    """An objective cannot be stored, so it is known by a cost that it gave."""
-    for trial in {trial.problem: trial for trial in finished if trial.feasible}.values():
-        problem = plan.problems[trial.problem]
-        if problem._table is None and trial.allocation is not None and trial.cost is not None:
-            cost = problem.cost(trial.allocation)
-            if not math.isclose(cost, trial.cost):
-                raise folder.refusal(
-                    f"an allocation that cost {trial.cost} in {trial.problem!r} now costs {cost}"
-                )
+def _is_bad_setting(error: Exception) -> bool:
+    """Whether a trial was refused before it evaluated anything, as all its like would be."""
+    result = vars(error).get("result")
+    return isinstance(error, InputError) and (result is None or result.evaluations == 0)
+
+
+def _store(trial: Trial, header: dict[str, Any], plan: Plan, folder: Folder) -> None:
+    # The first trial claims the folder, so a study that fails at once leaves it free.
+    folder.write_header(header)
+    folder.write_trial(trial)
+    if trial.problem not in header["probes"]:
+        header["probes"][trial.problem] = probes_of(plan.problems[trial.problem])
+        folder.write_header(header)
+
+
+def _require_same_objectives(
+    plan: Plan, probes: dict[str, Any], finished: list[Trial], folder: Folder
+) -> None:
+    for name, problem in plan.problems.items():
+        trials = (trial for trial in finished if trial.problem == name)
+        if change := change_in(problem, probes.get(name, []), trials):
+            raise folder.refusal(f"in {name!r}, {change}")
 
 
 def _proved_optimum(problem: Problem) -> float | None:

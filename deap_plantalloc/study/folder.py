@@ -16,7 +16,7 @@ from deap_plantalloc.files.output import (
     write_atomically,
 )
 from deap_plantalloc.model.errors import InputError
-from deap_plantalloc.study.fingerprint import digest
+from deap_plantalloc.study.fingerprint import CODE, digest
 from deap_plantalloc.study.trial import Trial
 
 FORMAT = 1
@@ -28,7 +28,7 @@ class Folder:
         self._header = self.path / "study.json"
         self._trials = self.path / "trials"
         self._summary = self.path / "summary.csv"
-        self._is_claimed = False
+        self._header_text = ""
 
     def open_for(self, settings: dict[str, Any]) -> tuple[dict[str, Any] | None, list[Trial]]:
         """Make sure that this study can be written here. Returns what there is of it."""
@@ -56,7 +56,8 @@ class Folder:
         if not self._header.is_file():
             raise InputError(f"{self.path} holds no study: it has no study.json")
         with _record_in(self._header) as record:
-            return {part: dict(record[part]) for part in ("settings", "optima", "versions")}
+            parts = ("settings", "optima", "probes", "versions")
+            return {part: dict(record[part]) for part in parts}
 
     def read_trials(self) -> Iterator[Trial]:
         for path in sorted(self._trials.glob("*.json")):
@@ -65,11 +66,12 @@ class Folder:
             if path == self._path_of(trial):  # a stray copy must not count twice
                 yield trial
 
-    def write_trial(self, trial: Trial, header: dict[str, Any]) -> None:
-        # The first trial claims the folder, so a study that fails at once leaves it free.
-        if not self._is_claimed:
-            write_atomically(self._header, json_text({"format": FORMAT, **header}).encode())
-            self._is_claimed = True
+    def write_header(self, header: dict[str, Any]) -> None:
+        if (text := json_text({"format": FORMAT, **header})) != self._header_text:
+            write_atomically(self._header, text.encode())
+            self._header_text = text
+
+    def write_trial(self, trial: Trial) -> None:
         record = {"format": FORMAT, **vars(trial)}
         write_atomically(self._path_of(trial), json.dumps(record, allow_nan=False).encode())
 
@@ -104,5 +106,7 @@ def _differences(stored: Any, wanted: Any, where: str = "") -> Iterator[str]:
                 yield from _differences(stored[key], wanted[key], f"{where}/{key}".lstrip("/"))
             else:
                 yield f"{where}/{key} is {'only' if key in stored else 'not'} in it"
+    elif stored != wanted and f"{stored}".startswith(CODE) and f"{wanted}".startswith(CODE):
+        yield f"the code of its {where}, or a value that this reads, has changed"
     elif stored != wanted:
         yield f"its {where} is {stored!r}, not {wanted!r}"

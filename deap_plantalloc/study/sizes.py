@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from deap_plantalloc.encodings.genes import limits_of
 from deap_plantalloc.model import checks
-from deap_plantalloc.model.errors import InputError, TooLargeError
+from deap_plantalloc.model.errors import TooLargeError
 from deap_plantalloc.model.space import Space
 
 PAPER_ENCODINGS = ("delimiter", "penalty")
@@ -50,9 +51,7 @@ def count_allocations(space: Space) -> int:
     Raises:
         InputError: The total is millions of steps.
     """
-    if not isinstance(space, Space):
-        raise InputError(f"space must be a Space, such as problem.space, got {space!r}")
-    limits = space._limits
+    limits = limits_of(space)
     if limits.free > _MAX_COUNTED_STEPS:
         advice = space._grid.coarser(limits.free / _MAX_COUNTED_STEPS, space.total)
         raise TooLargeError(f"there are too many steps to count allocations. {advice}")

@@ -39,7 +39,7 @@ _SUMMARY: dict[str, Callable[[Row], str]] = {
     "feasible": _share("feasible"),
     "in 1%": _share("within_1_percent"),
     "reached": _share("reached"),
-    "gens to 1%": lambda row: count_text(row["generations_to_1_percent"]),
+    "evals to 1%": lambda row: count_text(row["evaluations_to_1_percent"]),
     "gens": lambda row: count_text(row["generations"]),
     "seconds": lambda row: seconds_text(row["seconds"]),
 }
@@ -49,9 +49,7 @@ _COMPARISONS: dict[str, Callable[[Row], str]] = {
     "P(first is better)": lambda row: f"{row['effect_size']:.2f}",
     "p (Holm)": lambda row: f"{row['p_holm']:.2g}",
 }
-LEGEND = (
-    "Gap, generations and seconds are medians. A dash: half the trials or more never got there."
-)
+LEGEND = "Gaps and efforts are medians. A dash: half the trials or more never got there."
 
 
 def summary_table(rows: list[Row]) -> Table:

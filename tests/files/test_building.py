@@ -55,7 +55,11 @@ def test_blocks_of_any_size_give_one_table(text, monkeypatch):
         (SAMPLES / "plants.csv", 50, ["the minimums add up to 75", "With --allow-off"]),
         (SAMPLES / "plants.csv", 600, ["the capacities add up to 560"]),
         (SAMPLES / "plants.csv", 1e15, ["the capacities add up to 560"]),
-        ("plant,max,linear\nA,1.5,1\nB,1.5,1\n", 3, ["add up to 2", "A finer --step"]),
+        (
+            "plant,max,linear\nA,1.5,1\nB,1.5,1\n",
+            3,
+            ["add up to 2", "use a finer step, with --step"],
+        ),
     ],
 )
 def test_a_total_that_cannot_be_met_says_what_would_help(source, total, parts):

@@ -23,7 +23,7 @@ def test_an_empty_minimum_is_zero_and_inf_is_no_limit():
 def test_an_empty_coefficient_is_zero_with_a_note():
     costs, notes = noted(SHEET.replace("2,5", "2,"))
     assert costs["Leeds"] == {0: 0, 1: 10, 2: 20}
-    assert notes == "the file, row 2, column 'fixed': read an empty cost as 0"
+    assert notes == "the file, row 2, column 'fixed': read a missing cost as 0"
 
 
 def test_a_sheet_with_no_costs_is_noted():
@@ -42,6 +42,10 @@ def test_fixed_costs_are_said_to_be_always_paid():
     [
         (SHEET.replace("Porto,2", "Porto,"), "row 3, column 'max': the capacity is empty"),
         (SHEET.replace("7,20", ","), "row 3, column 'fixed': this plant has no costs"),
+        (
+            "plant,max,fixed,linear\nA,2,5,3\nB,2,5,n/a\n",
+            "row 3, column 'linear': this plant has no",
+        ),
         (SHEET.replace("20", "inf"), "'inf' cannot be a coefficient"),
         (SHEET.replace("fixed", "min"), "the minimum, '5', is above the plant's capacity"),
         (SHEET.replace("fixed", "valve_amplitude"), "needs a 'valve_frequency' column"),

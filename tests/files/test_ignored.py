@@ -69,3 +69,9 @@ def test_numbers_with_no_header_are_refused():
     assert "row 2, column C: '7' is in a column with no header" in refusal(
         WIDE.replace("Porto", "")
     )
+
+
+def test_a_named_subtotal_is_no_plant():
+    costs, notes = noted("Site,Capacity,Unit cost\nLeeds,2,18\nPorto,2,14\nSubtotal West,4,32\n")
+    assert list(costs) == ["Leeds", "Porto"]
+    assert "ignored the totals in row 4" in notes

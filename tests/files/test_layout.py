@@ -91,3 +91,9 @@ def test_an_unclear_header_is_refused(header, text, message):
 def test_a_column_of_costs_with_units_is_refused_and_not_ignored():
     text = "quantity,A,B\n0,1,2 a day\n2,3,4 a day\n"
     assert "row 2, column 'B': '2 a day' is not a number" in refusal(text)
+
+
+@pytest.mark.parametrize("corner", ["", "Site"])
+def test_a_transposed_plant_sheet(corner):
+    text = f"{corner},Leeds,Porto\nMin,20,30\nCapacity,120,200\nUnit cost,18.5,14.25\n"
+    assert "so that each plant is a row" in refusal(text)

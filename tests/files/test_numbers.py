@@ -1,6 +1,9 @@
 import pytest
 from files.support import noted, read, refusal
 
+import deap_plantalloc as pa
+from deap_plantalloc.files.numbers import typed_number
+
 
 def table(*cells, separator=";"):
     rows = [("quantity", "A"), *((str(at), f'"{cell}"') for at, cell in enumerate(cells))]
@@ -74,3 +77,17 @@ def test_between_commas_a_point_is_taken_as_decimal_with_a_note():
 )
 def test_what_is_no_number_is_refused_where_it_stands(cells, message):
     assert f"the file, row 3, column 'A': {message}" in refusal(table(*cells), 1)
+
+
+@pytest.mark.parametrize(
+    ("text", "decimal", "value"),
+    [("260,5", None, 260.5), ("0.125", None, 0.125), ("2.000", ",", 2000), ("1e3", None, 1000)],
+)
+def test_a_typed_total(text, decimal, value):
+    assert typed_number(text, "--total", decimal) == value
+
+
+@pytest.mark.parametrize("text", ["2.000", "2,000"])
+def test_an_ambiguous_typed_total(text):
+    with pytest.raises(pa.InputError, match="could be 2 or 2000"):
+        typed_number(text, "--total", None)

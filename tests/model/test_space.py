@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -57,3 +58,24 @@ def test_a_total_out_of_reach_says_what_can_be_met():
         pa.Space(11, [5, 5])
     with pytest.raises(pa.InfeasibleError, match="minimums add up to 4"):
         pa.Space(3, [5, 5], minimums=[2, 2])
+
+
+def test_rounding_is_named_when_it_loses_the_total():
+    with pytest.raises(pa.InfeasibleError, match="rounded to the step, 1, so use a finer step"):
+        pa.Space(1, [0.6] * 3)
+
+
+def test_no_limit_is_no_reason_to_refuse_a_minimum():
+    with pytest.raises(pa.InfeasibleError, match="the minimums add up to 12"):
+        pa.Space(10, [float("inf"), 5], minimums=[12, 0])
+
+
+def test_float32_stands_for_its_decimal():
+    space = pa.Space(1, np.array([0.7, 0.3, np.inf], dtype=np.float32), step=0.1)
+    assert space.capacities.tolist() == [0.7, 0.3, 1]
+
+
+def test_a_breach_is_told_in_the_users_numbers():
+    problem = pa.Problem.from_tables([range(6), range(3)], 2)
+    with pytest.raises(pa.InputError, match="makes -5, outside its limits of 0 to 5"):
+        problem.cost([-5, 7])

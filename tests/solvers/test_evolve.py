@@ -81,3 +81,19 @@ def test_a_missing_operator_is_named(toolbox):
     toolbox.unregister("mate")
     with pytest.raises(pa.InputError, match="toolbox has no 'mate'"):
         pa.evolve(toolbox)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_result_is_the_fittest_by_the_users_own_evaluate(seed):
+    problem = pa.Problem.from_objective(lambda q: q @ q, 100, capacities=[60] * 3)
+    toolbox = pa.make_toolbox(problem, "counts")
+    toolbox.register("evaluate", lambda q: (problem.cost(q) + 1000 * max(0, q[0] - 10),))
+    result = pa.evolve(toolbox, seed=seed, max_generations=30)
+    assert (result.allocation.tolist(), result.cost) == ([10, 45, 45], 4150)
+
+
+def test_a_fitness_of_the_wrong_sense_is_refused(plants_8):
+    toolbox = pa.make_toolbox(plants_8, "counts")
+    population = [pa.CountsIndividual(each, maximize=True) for each in toolbox.population(n=4)]
+    with pytest.raises(pa.InputError, match="minimised, but the fitness's weight"):
+        pa.evolve(toolbox, population=population)

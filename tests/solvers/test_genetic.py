@@ -72,3 +72,26 @@ def test_an_objective_runs_through_the_toolbox():
     assert pa.solve(bowl_problem(), "delimiter", max_generations=1).engine == "deap"
     with pytest.raises(pa.InputError, match="cannot run with an objective"):
         pa.solve(bowl_problem(), "delimiter", engine="compiled")
+
+
+def test_estimating_the_weight_is_part_of_the_run():
+    calls = []
+
+    def interrupted(allocation):
+        calls.append(allocation)
+        raise KeyboardInterrupt
+
+    problem = pa.Problem.from_objective(interrupted, 10, capacities=[6] * 3)
+    with pytest.raises(pa.InputError, match="first population alone takes 132"):
+        pa.solve(problem, "penalty", max_evaluations=10)
+    assert calls == []
+    with pytest.raises(pa.Interrupted) as caught:
+        pa.solve(problem, "penalty")
+    assert not caught.value.result.feasible
+
+
+def test_statistics_of_huge_costs():
+    problem = pa.Problem.from_tables([[0, 1e198], [0, 3e198]], 1)
+    row = pa.solve(problem, "delimiter", seed=1, max_generations=0).logbook[0]
+    share = (row["avg"] - 1e198) / 2e198
+    assert row["std"] == pytest.approx(2e198 * (share * (1 - share)) ** 0.5)

@@ -1,3 +1,6 @@
+import itertools
+import math
+
 import deap.tools
 import pytest
 from oracles import bowl, bowl_problem
@@ -97,3 +100,25 @@ def test_bad_arguments_leave_the_folder_free(arguments, message, plants_8, tmp_p
     with pytest.raises(pa.InputError, match=message):
         pa.compare(**{"problems": plants_8, "out": tmp_path, **QUICK, **arguments})
     assert pa.compare(plants_8, out=tmp_path, **QUICK).trials
+
+
+def test_an_error_with_its_own_arguments_leaves_a_worker(plants_8):
+    class Local(Exception):
+        def __init__(self, what, where):
+            super().__init__(f"{what} at {where}")
+
+    def failing(problem):
+        raise Local("no fuel", "Leeds")
+
+    with pytest.raises(Exception, match="no fuel at Leeds") as caught:
+        pa.compare(plants_8, [failing, "delimiter"], trials=3, max_generations=2, n_jobs=2)
+    assert isinstance(caught.value, Local)
+    assert len(caught.value.study.trials) == 3
+
+
+def test_one_nan_costs_only_its_own_trial():
+    calls = itertools.count()
+    problem = bowl_problem(lambda x: math.nan if next(calls) == 30 else bowl(x))
+    with pytest.raises(pa.InputError, match="NaN") as caught:
+        pa.compare(problem, "delimiter", trials=4, max_generations=1, progress=False)
+    assert [trial.number for trial in caught.value.study.trials] == [1, 2, 3]

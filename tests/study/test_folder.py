@@ -1,10 +1,12 @@
 import csv
 import json
 import os
+import random
 import shutil
 import signal
 from pathlib import Path
 
+import deap.tools
 import pytest
 from oracles import bowl, bowl_problem
 from processes import PLANTALLOC, outcomes, running, trial_files, wait_until
@@ -104,3 +106,76 @@ def test_a_bad_file_is_named(text, message, tmp_path):
 def test_a_folder_with_no_study(tmp_path):
     with pytest.raises(pa.InputError, match="holds no study"):
         pa.Study.load(tmp_path)
+
+
+def reading(options):
+    return lambda problem: pa.make_toolbox(problem, **options)
+
+
+def selecting(select):
+    def make(problem, *, select=select):
+        toolbox = pa.make_toolbox(problem)
+        toolbox.register("select", select)
+        return toolbox
+
+    return make
+
+
+class Maker:
+    def __init__(self, encoding):
+        self.encoding, self.calls = encoding, 0
+
+    def __call__(self, problem):
+        self.calls += 1
+        return pa.make_toolbox(problem, self.encoding)
+
+    def counts(self, problem):
+        return pa.make_toolbox(problem, "counts")
+
+    def penalty(self, problem):
+        return pa.make_toolbox(problem, "penalty")
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (reading({"encoding": "delimiter"}), reading({"encoding": "counts"})),
+        (selecting(deap.tools.selBest), selecting(deap.tools.selWorst)),
+        (Maker("delimiter"), Maker("counts")),
+        (Maker("").counts, Maker("").penalty),
+    ],
+)
+def test_a_factory_is_known_by_what_it_reads(first, second, plants_8, tmp_path):
+    study = pa.compare(plants_8, {"own": first}, out=tmp_path, **QUICK)
+    assert pa.compare(plants_8, {"own": first}, out=tmp_path, **QUICK).trials == study.trials
+    with pytest.raises(pa.InputError, match="the code of its methods/own"):
+        pa.compare(plants_8, {"own": second}, out=tmp_path, **QUICK)
+
+
+def test_a_factory_may_keep_count(plants_8, tmp_path):
+    calls, state = [], {"calls": 0}
+
+    def counting(problem):
+        calls.append(problem)
+        state["calls"] += 1
+        return pa.make_toolbox(problem)
+
+    for _ in range(2):
+        pa.compare(plants_8, counting, out=tmp_path, **QUICK)
+    assert len(calls) == state["calls"] == 2
+
+
+def test_a_change_at_an_idle_plant_is_noticed(tmp_path):
+    def run(rate):
+        problem = pa.Problem.from_objective(lambda x: 9 + rate * x[0], 20, capacities=[10] * 3)
+        return pa.compare(problem, "memetic", trials=1, out=tmp_path, progress=False)
+
+    assert run(1).trials[0].allocation[0] == 0
+    with pytest.raises(pa.InputError, match="now costs"):
+        run(-1)
+
+
+def test_a_noisy_objective_resumes(tmp_path):
+    noisy = bowl_problem(lambda x: bowl(x) + random.random())
+    first = pa.compare(noisy, "delimiter", out=tmp_path, **QUICK)
+    assert pa.compare(noisy, "delimiter", out=tmp_path, **QUICK).trials == first.trials
