@@ -17,6 +17,7 @@ from deap_plantalloc.study.trial import EFFORTS, Trial
 
 _MOST_POINTS = 1000
 _SHORT_RUN = 200  # up to here, effort has a linear axis
+_NARROW_RUN = 30  # and so it has within this factor, where a logarithmic one might have one tick
 
 
 class _Curve(NamedTuple):
@@ -115,7 +116,8 @@ def _draw(
         if len(runs) > 1 and (shown := np.isfinite(upper)).any():
             band = efforts[shown], sign * lower[shown], sign * upper[shown]
             ax.fill_between(*band, step="post", color=styles[method]["color"], alpha=0.2, lw=0)
-    is_short = effort != "seconds" and ax.dataLim.xmax <= _SHORT_RUN
+    first, last = ax.dataLim.intervalx
+    is_short = last < _NARROW_RUN * first or (effort != "seconds" and last <= _SHORT_RUN)
     ax.set_xscale(**{"value": "linear"} if is_short else style.effort_scale(effort))
     ax.set_xmargin(0.01)
 

@@ -56,8 +56,8 @@ class Folder:
         if not self._header.is_file():
             raise InputError(f"{self.path} holds no study: it has no study.json")
         with _record_in(self._header) as record:
-            parts = ("settings", "optima", "probes", "versions")
-            return {part: dict(record[part]) for part in parts}
+            header = {part: dict(record[part]) for part in ("settings", "optima", "versions")}
+            return header | {"probes": dict(record.get("probes", {}))}
 
     def read_trials(self) -> Iterator[Trial]:
         for path in sorted(self._trials.glob("*.json")):
