@@ -1,11 +1,15 @@
-"""What the benchmarks share: timing, memory and tables."""
+"""What the benchmarks share: timing, memory, fleets and tables."""
 
+import csv
 import time
 import tracemalloc
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from deap_plantalloc.model.text import markdown_table
+
+Point = tuple[str, float, float]  # plant, quantity, cost
 
 
 def best_time(job: Callable[[], Any], repeats: int = 3) -> float:
@@ -25,6 +29,12 @@ def peak_megabytes(job: Callable[[], Any]) -> float:
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
+
+
+def points_in(path: Path) -> list[Point]:
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = csv.DictReader(file)
+        return [(row["plant"], float(row["quantity"]), float(row["cost"])) for row in rows]
 
 
 def show(title: str, header: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:

@@ -1,6 +1,5 @@
 """Integer programmes for HiGHS, built ahead so that only the solving is timed."""
 
-import csv
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import points_in
 from scipy import optimize, sparse
 
 import deap_plantalloc as pa
@@ -39,9 +39,8 @@ def on_off_and_weights(path: Path, total: int) -> Model:
     any choice of plants then give whole quantities, so those need no integer variables.
     """
     listed = defaultdict(list)
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        for row in csv.DictReader(file):
-            listed[row["plant"]].append((float(row["quantity"]), float(row["cost"])))
+    for plant, quantity, cost in points_in(path):
+        listed[plant].append((quantity, cost))
     corners = []
     for points in listed.values():
         quantities, costs = np.array(sorted(points)).T

@@ -6,20 +6,18 @@ FILE is a CSV with the columns plant, quantity, cost. Without it, a fleet of 978
 """
 
 import argparse
-import csv
 import tempfile
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import best_time, peak_megabytes, show
+from common import Point, best_time, peak_megabytes, points_in, show
 from openpyxl import Workbook
 
 from deap_plantalloc.files.load import load_with_notes
 from deap_plantalloc.files.output import csv_bytes
 
 HEADER = ("plant", "quantity", "cost")
-Point = tuple[str, float, float]
 
 
 def made_up_points(plants: int = 978) -> list[Point]:
@@ -31,12 +29,6 @@ def made_up_points(plants: int = 978) -> list[Point]:
         costs = rng.uniform(15, 60) * quantities * (1 + 0.2 * quantities / capacity)
         points += [(f"G{plant}", q, cost) for q, cost in np.c_[quantities, costs.round(4)].tolist()]
     return points
-
-
-def points_in(path: Path) -> list[Point]:
-    with path.open(encoding="utf-8-sig", newline="") as file:
-        rows = csv.DictReader(file)
-        return [(row["plant"], float(row["quantity"]), float(row["cost"])) for row in rows]
 
 
 def save(points: list[Point], path: Path) -> None:

@@ -70,12 +70,10 @@ class Run:
     def time_is_up(self) -> bool:
         return self._stopwatch.seconds() >= self.stopping.time_limit
 
-    def offer(self, steps: Ints | Quantities, loss: float) -> bool:
+    def offer(self, steps: Ints | Quantities, loss: float) -> None:
         """Keep a feasible allocation if it is the best so far."""
-        if not loss < self.best_loss:
-            return False
-        self.improve(steps, loss)
-        return True
+        if loss < self.best_loss:
+            self.improve(steps, loss)
 
     def improve(self, steps: Ints | Quantities, loss: float) -> None:
         """Make this the best so far, and record the moment."""

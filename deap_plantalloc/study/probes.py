@@ -16,12 +16,13 @@ def probes_of(problem: Problem) -> list[Any]:
     """A few random allocations, each with its cost. Optima alone would hide idle plants' costs."""
     probes = []
     if problem._table is None:
-        from deap_plantalloc.encodings.counts import init_counts, to_steps
+        from deap_plantalloc.encodings.counts import init_counts
+        from deap_plantalloc.encodings.toolbox import decode
 
         space = problem.space
         with seeded_globals(0), suppress(Exception):  # the trials will report what went wrong
             for _ in range(_PROBES):
-                allocation = space._grid.quantities(to_steps(init_counts(list, space), space))
+                allocation = decode(init_counts(list, space), space, "counts")
                 if math.isfinite(cost := problem.cost(allocation)):
                     probes.append([allocation.tolist(), cost])
     return probes
