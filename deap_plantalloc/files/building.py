@@ -136,4 +136,8 @@ def _advice(error: InputError, plants: Plants, total: float, grid: Grid, options
     if plants.is_listed and isinstance(error, InfeasibleError):
         finer = "" if float(total).is_integer() else f" and a finer {option('step')}"
         return f". With {flag('interpolate')}{finer}, plants may make amounts between those listed"
-    return f", with {option('step')}" if str(error).endswith("finer step") else ""
+    if str(error).endswith("finer step"):
+        return f", with {option('step')}"
+    if not grid.holds([plants.least, np.minimum(plants.most, total)]).all():
+        return f". A finer {option('step')} would lose less at the plants' limits"
+    return ""

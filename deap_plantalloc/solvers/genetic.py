@@ -1,6 +1,7 @@
 """The paper's two genetic algorithms as methods of `solve`, on either engine."""
 
 from collections.abc import Iterable
+from contextlib import nullcontext
 from typing import Any
 
 from deap import tools
@@ -54,7 +55,10 @@ def solve(
     spent = weighing_evaluations(problem, ENCODINGS[request.method], penalty_weight)
     stopping = request.stopping.for_paper(settings.population_size, spent, compiled=compiled)
 
-    with request.search("compiled" if compiled else "deap", stopping) as run:
+    with (
+        nullcontext() if compiled else hired(request.n_jobs, request.scheduler) as workers,
+        request.search("compiled" if compiled else "deap", stopping) as run,
+    ):
         # Inside the run, as estimating a penalty weight already calls the objective.
         toolbox = make_toolbox(
             problem, request.method, scaling=scaling, penalty_weight=penalty_weight, repair=repair
@@ -63,8 +67,7 @@ def solve(
         assert evaluator is not None
         if compiled:
             return CompiledRun(run, evaluator, settings, code, hall_size, start).finish()
-        with hired(request.n_jobs, request.scheduler) as workers:
-            toolbox.register("map", evaluator.map, workers=workers)
-            loop = ToolboxLoop(toolbox, run, settings, stats, tools.HallOfFame(hall_size))
-            population = [evaluator.encoding.individual_of(steps, problem) for steps in start]
-            return loop.finish(population, callback)
+        toolbox.register("map", evaluator.map, workers=workers)
+        loop = ToolboxLoop(toolbox, run, settings, stats, tools.HallOfFame(hall_size))
+        population = [evaluator.encoding.individual_of(steps, problem) for steps in start]
+        return loop.finish(population, callback)

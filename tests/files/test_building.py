@@ -67,6 +67,11 @@ def test_a_total_that_cannot_be_met_says_what_would_help(source, total, parts):
     assert [part for part in parts if part not in message] == []
 
 
+def test_a_hole_that_rounding_widened_suggests_a_finer_step():
+    text = "plant,min,max,linear\nA,2.5,3.4,1\nB,2.5,3.4,1\n"
+    assert "A finer --step" in refusal(text, 5, InfeasibleError, allow_off=True)
+
+
 def test_no_option_is_suggested_where_none_would_help():
     assert "--" not in refusal(LOTS, 80, InfeasibleError)
 
